@@ -12,7 +12,7 @@ from sirenserve.engine.contract.analysis import Analysis
 from sirenserve.engine.contract.backend import FIELDS, Share, Sums
 from sirenserve.engine.contract.options import MAX_KDE_POINTS
 from sirenserve.engine.contract.threads import numeric_pool
-from sirenserve.engine.cpu.kernel import compiled
+from sirenserve.engine.cpu.compiler import compiled
 from sirenserve.engine.kernels.layout import COUNT, PADDING, Block, KernelSettings, Scratch, Tables
 from sirenserve.engine.tables.packing import Packer, block_bytes
 from sirenserve.engine.tables.tabulation import Tabulator

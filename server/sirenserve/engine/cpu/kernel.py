@@ -1,15 +1,7 @@
-"""The CPU's compiled entry point, cached on disk."""
+"""The CPU's entry point: the order in which spans and points take their turns."""
 
-from collections.abc import Callable
-from functools import cache, partial
-
-import numba
-import numpy as np
-
-from sirenserve.engine.cpu.operations import operations
 from sirenserve.engine.kernels.layout import COUNT, GROUP, Block, KernelSettings, Scratch, Tables
 from sirenserve.engine.kernels.spans import evaluate_span, sum_group
-from sirenserve.engine.kernels.specialise import Specialiser
 from sirenserve.engine.kernels.team import Array
 
 TILE_ROWS = 16_384  # these stay in the core's cache while every point passes over them
@@ -39,13 +31,3 @@ def evaluate_block(
         for group in range(len(wanted)):
             if wanted[group]:
                 sum_group(block.groups, terms, point, group, sums)
-
-
-@cache
-def compiled(dtype: str) -> Callable[..., None]:
-    real = getattr(np, dtype)
-    # Kernels allocate nothing, so reference counts (_nrt) would only slow them.
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    inline = numba.njit(forceinline=True, no_cpython_wrapper=True, **options)
-    specialiser = Specialiser(real, operations(real), inline)
-    return specialiser.kernel(evaluate_block, partial(numba.njit, nogil=True, **options))

@@ -17,9 +17,9 @@ from sirenserve.engine.contract.priors import (
 )
 from sirenserve.engine.kernels import layout
 from sirenserve.engine.kernels.layout import BRIGHT, DARK, LEVELS, PADDING, SPECTRAL, Block
+from sirenserve.engine.tables.axes import Axes
 from sirenserve.engine.tables.levels import Leveller
 from sirenserve.engine.tables.spins import count_spin_columns, spin_columns
-from sirenserve.engine.tables.tabulation import Axes
 from sirenserve.inputs.rows import Rows
 
 INJECTIONS_PER_SPAN = 512

@@ -1,8 +1,5 @@
 """Turn a batch of points into the small tables that are all the kernels know of the models."""
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -11,50 +8,26 @@ from torch.nn.functional import pad
 from sirenserve.catalog import Header
 from sirenserve.engine.contract.analysis import Analysis
 from sirenserve.engine.contract.options import Options
-from sirenserve.engine.contract.priors import normalised, sky_prior
+from sirenserve.engine.contract.priors import normalised
 from sirenserve.engine.contract.universe import Universe, fiducial_volume, in_whole_loops
 from sirenserve.engine.kernels.layout import (
-    BIWEIGHT,
     NOTHING,
-    SCOTT,
-    SILVERMAN,
     KernelSettings,
     Tables,
 )
+from sirenserve.engine.tables.axes import Axes, kernel_settings
 from sirenserve.engine.tables.lines import log_lines
+from sirenserve.engine.tables.redshift import RedshiftTabulator
 from sirenserve.engine.tables.spins import SpinTabulator
 from sirenserve.models import Masses, Shape
 from sirenserve.models.cells import Cells, cells_between
-from sirenserve.models.interpolation import cubic_through, linear
+from sirenserve.models.interpolation import linear
 from sirenserve.models.spins import Curve
 
-DISTANCE_CELLS = 255
 PSI_NODES = 1024
 PRIMARY_CELLS = 1536
 SECONDARY_CELLS = 512
 SHARED_CELLS = 3072  # of a shape that serves both masses, and has more edges
-
-_RULES = {"scott": SCOTT, "silverman": SILVERMAN, "biweight": BIWEIGHT}
-
-
-@dataclass(frozen=True)
-class Axes:
-    """Where the tables of one catalogue have their cells."""
-
-    first_log_distance: float
-    log_distance_step: float
-    psi_end: float  # z / (1 + z)
-    log_z_start: float  # of `Block.node_map`
-    log_z_span: float
-
-    @staticmethod
-    def of(header: Header) -> "Axes":
-        near, far = map(math.log, header.distance_range)
-        nodes = sky_prior(header)[0].tolist()
-        z = max(nodes[-1], 10.0) + 1  # binned priors reach past their last node
-        start, end = math.log(max(nodes[0], 1e-8)), math.log(nodes[-1])
-        step = (far - near + 2e-3) / DISTANCE_CELLS
-        return Axes(near - 1e-3, step, z / (1 + z), start, end - start)
 
 
 class Tabulator:
@@ -64,8 +37,7 @@ class Tabulator:
         self.axes = axes = Axes.of(header)
         self._dtype, self._farthest = getattr(torch, dtype), header.distance_range[1]
         self._real, self._spins = getattr(np, dtype), SpinTabulator(self._dtype, device)
-        cells = torch.arange(DISTANCE_CELLS + 1, dtype=torch.float64, device=device)[None]
-        self._log_distances = axes.first_log_distance + axes.log_distance_step * cells
+        self._redshift = RedshiftTabulator(axes, self._dtype, device)
 
         x = torch.linspace(0, axes.psi_end, PSI_NODES, dtype=torch.float64, device=device)[None]
         self._z = z = (x / (1 - x)).clamp_min(1e-9)
@@ -79,28 +51,14 @@ class Tabulator:
             self._node_positions = nodes / (1 + nodes) * ((PSI_NODES - 1) / axes.psi_end)
 
     def settings(self, options: Options, variance: bool) -> KernelSettings:
-        use_kde = options.estimator == "kde"
-        # Two samples have n_eff just under 2, the default cut. Rounding must not lift them over.
-        margin = 16 * float(np.finfo(self._real).eps) * use_kde
-        return KernelSettings(
-            use_kde=use_kde,
-            bandwidth=_RULES[options.bandwidth],
-            bandwidth_scale=self._real(options.bandwidth_scale),
-            min_neff=self._real(options.min_neff * (1 + margin)),
-            kde_points=options.kde_points or 0,
-            max_samples=options.max_samples or 2**31 - 1,
-            variance=variance,
-            psi_scale=self._real(1 / self.axes.psi_end),
-            log_z_start=self._real(self.axes.log_z_start),
-            log_z_scale=self._real(1 / self.axes.log_z_span),
-        )
+        return kernel_settings(self.axes, self._real, options, variance)
 
     @torch.inference_mode()
     def tables(self, analysis: Analysis, points: Tensor) -> tuple[Tables, Tensor]:
         """The tables, and for each point whether d_GW rises and whether they are finite."""
         count, universe = len(points), Universe(analysis, in_whole_loops(analysis, points))
         tables = (
-            self._redshift(universe),
+            self._redshift.table(universe),
             *self._masses(universe.masses, getattr(universe.spins, "share", None)),
             *self._psi(universe),
             self._spins.table(universe.spins, len(universe.cosmology.H0)),
@@ -108,14 +66,6 @@ class Tabulator:
         total = torch.stack([table.sum(dim=-1) for table in tables]).sum(dim=0)
         health = torch.stack([universe.distances.reaches(self._farthest), total.isfinite()], dim=-1)
         return Tables(*(table[:count] for table in tables)), health[:count]
-
-    def _redshift(self, universe: Universe) -> Tensor:
-        z, slope = universe.distances.redshift(
-            self._log_distances.expand(len(universe.cosmology.H0), -1).contiguous()
-        )
-        slope = slope * self.axes.log_distance_step
-        cubic = cubic_through(z[:, :-1], z[:, 1:], slope[:, :-1], slope[:, 1:])
-        return torch.stack([term.to(self._dtype) for term in cubic], dim=-1).flatten(1)
 
     def _masses(self, masses: Masses, share: Curve | None) -> tuple[Tensor, ...]:
         if masses.secondary is masses.primary:
