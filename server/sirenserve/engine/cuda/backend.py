@@ -1,8 +1,7 @@
-"""Keeps blocks of rows on a GPU, or streams them through it, and launches the kernels."""
+"""Keeps blocks of rows on a GPU, or streams them through it."""
 
 import logging
 import threading
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,14 +15,13 @@ from sirenserve.engine.contract.backend import FIELDS, Share, Sums
 from sirenserve.engine.contract.errors import EngineUnavailable
 from sirenserve.engine.cuda.availability import is_simulated
 from sirenserve.engine.cuda.device import Device, SimulatedDevice
-from sirenserve.engine.cuda.kernels import compiled
-from sirenserve.engine.cuda.teams import TEAMS, Team, launch_orders
-from sirenserve.engine.kernels.layout import COUNT, Block, KernelSettings, Tables
+from sirenserve.engine.cuda.launch import Launcher
+from sirenserve.engine.cuda.teams import TEAMS, Team
+from sirenserve.engine.kernels.layout import Block, KernelSettings, Tables
 from sirenserve.engine.tables.packing import Packer, block_bytes
 from sirenserve.engine.tables.tabulation import Tabulator
 
 logger = logging.getLogger(__name__)
-warnings.filterwarnings("ignore", "(?s).*Grid size .* low occupancy")  # small catalogues are fine
 
 # Tables are always built for this many points. The order of torch's sums on a GPU depends on a
 # tensor's shape, and a point's bits must not depend on its batch.
@@ -31,7 +29,6 @@ TABLE_POINTS = 128
 _MOST_POINTS = 1024
 _TABLE_BYTES = 500_000  # for each point, with what torch needs while building them
 _RESERVE = 2**30  # at most this, or an eighth of the budget, for a batch; as much for a block
-_GROUP_THREADS = 32
 
 
 @dataclass(frozen=True)
@@ -62,9 +59,9 @@ class CudaBackend:
         device: Device | None = None,
         teams: tuple[Team, ...] = TEAMS,
     ) -> None:
-        self._share, self._teams, self._itemsize = share, teams, np.dtype(dtype).itemsize
+        self._share = share
         self._device = device = device or (SimulatedDevice() if is_simulated() else Device())
-        self._kernels, self._lock = compiled(dtype), threading.Lock()
+        self._launcher, self._lock = Launcher(device, dtype, teams), threading.Lock()
         budget = min(budget or device.capacity(), device.capacity())
         reserve = min(budget // 8, _RESERVE)
         self._parts: list[_Part] = []
@@ -76,10 +73,10 @@ class CudaBackend:
             for block in packer.blocks(reserve):
                 self._load(block, resident=self.resident_bytes + block_bytes([block]) <= room)
         self.median_distances = packer.median_distances
-        spans = max((len(part.block.spans) for part in self._parts), default=0)
-        self.batch_points = int(
-            np.clip(reserve // (_TABLE_BYTES + 8 * FIELDS * spans), 1, _MOST_POINTS)
+        per_point = max(
+            (self._launcher.bytes_per_point(part.block) for part in self._parts), default=0
         )
+        self.batch_points = int(np.clip(reserve // (_TABLE_BYTES + per_point), 1, _MOST_POINTS))
         if self.streamed_bytes:
             logger.warning(
                 "%.1f MB of %s do not fit in device memory and stream from the host for each batch",
@@ -117,12 +114,15 @@ class CudaBackend:
         """Queue a batch. Each row of the result holds a point's health, then its groups' sums."""
         device = self._device
         tables, health = self._tables(analysis, points)
-        views = Tables(*map(device.view, tables))
         mask = device.upload(device.pin(torch.tensor(wanted, dtype=torch.uint8)))
         masks = mask.split([len(part.block.groups) - 1 for part in self._parts])
         results = [health.double()]
         for part, groups in zip(self._parts, masks, strict=True):
-            results.append(self._launch_part(part.on(device), views, settings, groups, stream))
+            here = part.on(device)
+            results.append(
+                self._launcher.launch(here.block, here.orders, tables, settings, groups, stream)
+            )
+            del here  # before the next block is uploaded
         return torch.cat(results, dim=1)
 
     def close(self) -> None:
@@ -132,7 +132,7 @@ class CudaBackend:
 
     def _load(self, block: Block, resident: bool) -> None:
         device, size = self._device, block_bytes([block])
-        orders = launch_orders(block.spans[:, COUNT], self._teams)
+        orders = self._launcher.plan(block)
         part = _Part(
             Block(*(device.pin(torch.from_numpy(array)) for array in block)),
             tuple(device.pin(torch.from_numpy(order)) for order in orders),
@@ -153,26 +153,6 @@ class CudaBackend:
         columns = zip(*((*tables, health) for tables, health in built), strict=True)
         *tables, health = (torch.cat(column)[: len(points)] for column in columns)
         return Tables(*tables), health
-
-    def _launch_part(
-        self, part: _Part, tables: Tables, settings: KernelSettings, wanted: Tensor, stream: Any
-    ) -> Tensor:
-        # Tensors may be dropped once their kernels are queued: torch reuses memory in stream order.
-        device, points = self._device, len(tables.redshift)
-        block, mask = Block(*map(device.view, part.block)), device.view(wanted)
-        terms = device.view(device.empty(points, len(part.block.spans), FIELDS))
-        sums = device.empty(points, len(wanted), FIELDS)
-        for team, order in zip(self._teams, part.orders, strict=True):
-            if len(order):
-                sizes = team.sizes(settings.kde_points, self._itemsize)
-                shape = len(order) * points, team.threads, stream, sizes.total * self._itemsize
-                arguments = block, tables, settings, sizes, device.view(order), mask, terms
-                self._kernels.spans[shape](*arguments)
-        blocks = -(-points * len(wanted) // _GROUP_THREADS)
-        self._kernels.groups[blocks, _GROUP_THREADS, stream](
-            block.groups, mask, terms, device.view(sums)
-        )
-        return sums.flatten(1)
 
     def _halve(self, points: int) -> int:
         self._device.release()

@@ -36,7 +36,7 @@ class Recorder:
 
 def launched_types(catalog, dtype):
     backend = CudaBackend(Share.whole(catalog), dtype, device=SimulatedDevice())
-    backend._kernels = recorders = Kernels(Recorder(), Recorder())
+    backend._launcher._kernels = recorders = Kernels(Recorder(), Recorder())
     analysis = Analysis.of(catalog.header, "MultiPeak", "Madau", "GR", Options())
     backend.sums(analysis, typical(analysis, H0=[60, 70]), variance=False)
     return [recorder.types for recorder in recorders]

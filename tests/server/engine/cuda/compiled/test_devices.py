@@ -54,7 +54,7 @@ class Launches(list):
 def launch(catalog, models, budget=None, watch=None, spin="None"):
     share = Share.whole(catalog)
     backend = CudaBackend(share, "float32", budget, MetaDevice())
-    backend._kernels = Kernels(Launches(), Launches())
+    backend._launcher._kernels = Kernels(Launches(), Launches())
     analysis = Analysis.of(catalog.header, *models, Options(), spin)
     settings = backend._tabulator.settings(analysis.options, False)
     wanted = share.wanted_groups(analysis)
@@ -72,7 +72,7 @@ def test_only_parameters_go_up_and_nothing_waits_for_the_device(tiny, models):
     traffic = Traffic()
     backend, points = launch(tiny["dark"], models, watch=traffic)
     assert traffic.uploaded == 128 * points[0].nbytes + 4  # and a byte for each group
-    assert len(backend._kernels.spans) + len(backend._kernels.groups) <= 2 * 3
+    assert len(backend._launcher._kernels.spans) + len(backend._launcher._kernels.groups) <= 2 * 3
 
 
 @pytest.mark.parametrize("spin", SPIN_MODELS)
