@@ -4,20 +4,25 @@ import argparse
 import json
 import os
 import platform
+import re
 import subprocess
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import llvmlite.binding
+import numba
 import numpy as np
 
 import sirenclient
 from benchmarks.workload import SNR_CUT, TRUTH, write_workload
+from sirenserve.engine.cpu.targets import features
 from tests.servers import SIRENSERVE, ServerProcess
 
 BATCH, WARM_UP, POINTS = 64, 10, 128
-CORES = sorted(os.sched_getaffinity(0))
+CAN_PIN = hasattr(os, "sched_setaffinity")  # macOS cannot
+CORES = sorted(os.sched_getaffinity(0)) if CAN_PIN else list(range(os.cpu_count()))
 MULTI_PEAK = "MultiPeak", "Madau"
 
 
@@ -30,14 +35,33 @@ def arguments(doc):
 
 
 def hardware():
-    lines = Path("/proc/cpuinfo").read_text().splitlines()
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores"
+    """A virtual machine may hide the processor's model, but LLVM still knows its design."""
+    design = llvmlite.binding.get_host_cpu_name()
+    design = re.sub(r"^znver(\d+)$", r"Zen \1", design)
+    limited = ", to which numba is limited" if numba.config.CPU_FEATURES is not None else ""
+    return f"{_processor()} ({design}), {instruction_set()}{limited}, {os.cpu_count()} cores"
+
+
+def _processor():
+    if platform.system() == "Darwin":
+        command = ["sysctl", "-n", "machdep.cpu.brand_string"]
+        return subprocess.check_output(command, text=True).strip()
+    name = re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    return name[1] if name else platform.machine()
+
+
+def instruction_set():
+    """The widest vectors that numba compiles for."""
+    names = {"avx512f": "AVX-512", "avx2": "AVX2", "avx": "AVX", "sse2": "SSE2", "neon": "NEON"}
+    return next((names[name] for name in names if name in features()), platform.machine())
 
 
 @contextmanager
 def on_cores(count):
-    """Confine this process, and any that it starts, to its first few cores."""
+    """Confine this process, and any that it starts, to its first few cores, if the system can."""
+    if not CAN_PIN:
+        yield
+        return
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, CORES[:count])
     try:
@@ -105,15 +129,16 @@ class Served:
     start_seconds: float
     connection: sirenclient.Connection
 
-    def likelihood(self, mass="MultiPeak"):
+    def likelihood(self, mass="MultiPeak", **options):
         """A likelihood of the server's only catalogue, and the points to time it at."""
-        likelihood = self.connection.likelihood(self.connection.catalogs()[0].name, mass, "Madau")
+        catalog = self.connection.catalogs()[0].name
+        likelihood = self.connection.likelihood(catalog, mass, "Madau", **options)
         typical = {name: about["typical"] for name, about in likelihood.parameters.items()}
         return likelihood, near_truth(typical)
 
-    def seconds(self, batch=BATCH, mass="MultiPeak", rounds=1):
+    def seconds(self, batch=BATCH, mass="MultiPeak", rounds=1, **options):
         """For a point: the median over requests of `batch` points, after a warm-up."""
-        likelihood, columns = self.likelihood(mass)
+        likelihood, columns = self.likelihood(mass, **options)
         assert np.isfinite(likelihood(rows_of(columns, slice(WARM_UP)))).all()
         starts = [*range(WARM_UP, WARM_UP + POINTS, batch)] * rounds
         requests = [rows_of(columns, slice(start, start + batch)) for start in starts]
@@ -121,14 +146,16 @@ class Served:
 
     @property
     def peak_bytes(self):
+        """Only Linux tells this of another process."""
         status = Path(f"/proc/{self.process.process.pid}/status").read_text()
         return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 
 
 @contextmanager
-def served(path, *flags, threads=1):
+def served(path, *flags, threads=1, env=None):
+    """A server of one catalogue. `env` is added to its environment."""
     start = time.perf_counter()
-    with ServerProcess([path], "--threads", threads, *flags) as process:
+    with ServerProcess([path], "--threads", threads, *flags, env=env) as process:
         seconds = time.perf_counter() - start
         with sirenclient.connect(process.grpc) as connection:
             yield Served(process, seconds, connection)

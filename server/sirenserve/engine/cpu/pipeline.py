@@ -6,6 +6,8 @@ only typed and lowered. This module leans on numba's internals, and `compiler` c
 
 import gc
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
@@ -142,10 +144,35 @@ class KernelCompiler(HelperCompiler):
     library = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
-        collecting = gc.isenabled()
-        gc.disable()  # each collection would walk all of torch's objects, to free next to nothing
-        try:
+        with _remembering_types(), _without_collections():
             return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
+
+
+@contextmanager
+def _remembering_types() -> Iterator[None]:
+    """To type each `+`, numba tries every meaning that it knows: for strings, dates and so on."""
+    resolve, known = types.Function.get_call_type, {}
+
+    def recall(function: Any, context: Any, args: Any, keywords: Any) -> Any:
+        key = function, context, tuple(args), tuple(dict(keywords).items())
+        if key not in known:
+            known[key] = resolve(function, context, args, keywords)
+        return known[key]
+
+    types.Function.get_call_type = recall  # numba's lock keeps other threads from compiling
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = resolve
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Each would walk all of torch's objects, to free next to nothing."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
