@@ -27,6 +27,11 @@ def warn_of_edges(target: Target, points: Floats) -> None:
     cautions.warn_of_edges(edges)
 
 
+def warn_of_coverage(target: Target, points: Floats) -> None:
+    """Warn if the population reaches beyond the found injections."""
+    cautions.warn_of_coverage(target.likelihood, target.columns(points))
+
+
 def variance(target: Target, points: Floats) -> dict[str, Any]:
     """The Monte Carlo variance of ln L over the posterior, with a warning if it matters."""
     evaluation: Any = target.evaluate(points[:_VARIANCE_POINTS], diagnostics=True)

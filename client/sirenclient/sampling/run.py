@@ -50,7 +50,7 @@ def finish(checkpoint: Checkpoint) -> Result:
     checkpoint.save_tallies()
     result = _result(checkpoint, draws, method)
     review.warn_of_edges(target, result.samples)
-    cautions.warn_of_coverage(target.likelihood, target.columns(result.samples))
+    review.warn_of_coverage(target, result.samples)
     return result
 
 

@@ -11,7 +11,6 @@ import torch
 
 from sirenclient.common.arrays import Floats, relative_weights
 from sirenclient.common.progress import Report
-from sirenclient.results import cautions
 from sirenclient.sampling import review
 from sirenclient.sampling.checkpoint import Checkpoint
 from sirenclient.sampling.guided.checks import Verdict
@@ -58,7 +57,7 @@ def look_for_causes(target: Target, draws: History) -> None:
     heavy = rng.choice(draws.points, _SUSPECTS, p=weights / weights.sum())
     points = target.from_cube(to_cube(heavy))
     review.variance(target, points)
-    cautions.warn_of_coverage(target.likelihood, target.columns(points))
+    review.warn_of_coverage(target, points)
 
 
 def _open(checkpoint: Checkpoint, state: Path) -> Learner:
