@@ -14,47 +14,48 @@ from sirenserve.engine.contract.evaluation import Evaluation, Status
 INJECTIONS_PER_EVENT = 4  # effective ones, at least
 
 
+@np.errstate(all="ignore")
 def evaluation_of(
     analysis: Analysis, sums: Sums, total_injections: float, diagnostics: bool
 ) -> Evaluation:
     count = len(analysis.events)
-    finite = np.isfinite(sums.events).all(axis=(1, 2)) & np.isfinite(sums.injections).all((1, 2))
+    terms = np.concatenate([sums.events, sums.injections], axis=1)
+    finite = np.isfinite(terms).all(axis=(1, 2))
     defined = sums.reaches & finite
-    events, injections = (
-        np.where(defined[:, None], np.moveaxis(terms, -1, 0), 0.0).clip(min=0)
-        for terms in (sums.events, sums.injections)
-    )
+    terms[~defined] = 0.0
+    terms = np.maximum(terms, 0.0).transpose(2, 0, 1)
+    events, injections = terms[..., :count], terms[..., count:]
 
     found = _sum(injections[VALUE])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        squares = _sum((injections[VALUE] / found[:, None]) ** 2 * injections[SPREAD])
-        excess = np.maximum(squares - 1 / total_injections, 1e-300)
-        injection_neff = np.where(found > 0, 1 / excess, 0.0)
-        log_alpha = np.log(found) - np.log(total_injections)
-        per_event = np.log(events[VALUE]) - log_alpha[:, None]
-    per_event[found == 0] = -np.inf
-    selection_variance = np.where(found > 0, count**2 * excess, 0.0)
+    squares = _sum((injections[VALUE] / found[:, None]) ** 2 * injections[SPREAD])
+    excess = np.maximum(squares - 1 / total_injections, 1e-300)
+    injection_neff, selection_variance = 1 / excess, count**2 * excess
+    log_alpha = np.log(found) - np.log(total_injections)
+    per_event = np.log(events[VALUE]) - log_alpha[:, None]
+    if not found.all():
+        none = found == 0
+        injection_neff[none], selection_variance[none], per_event[none] = 0.0, 0.0, -np.inf
     variance = _sum(events[SPREAD]) + selection_variance
+    log_likelihood = _sum(per_event)
 
-    status = np.empty(len(found), dtype=object)
-    status.fill(Status.OK)
-    reason = np.full(len(found), "", dtype=object)
-    limit, least = analysis.options.max_variance, INJECTIONS_PER_EVENT * count
-    # Where several causes hold, the last one here is reported.
-    for row in np.flatnonzero(variance > (limit or np.inf)):
-        status[row] = Status.HIGH_VARIANCE
-        reason[row] = f"the variance of ln L is {variance[row]:.3g}, above {limit:g}"
-    for row in np.flatnonzero((events[VALUE] == 0).any(axis=1)):
-        status[row] = Status.ZERO_LIKELIHOOD
-        reason[row] = analysis.events[events[VALUE, row].argmin()]
-    for row in np.flatnonzero(injection_neff < least):
-        status[row] = Status.TOO_FEW_INJECTIONS
-        reason[row] = f"fewer than {least} effective injections"
-    status[~defined] = Status.OUTSIDE_DOMAIN
-    reason[~finite] = "the models are not finite"
-    reason[~sums.reaches] = "d_GW(z) does not rise over the catalogue's distances"
+    status, reason = (np.array([word] * len(found), dtype=object) for word in (Status.OK, ""))
+    limit, least = analysis.options.max_variance or np.inf, INJECTIONS_PER_EVENT * count
+    rejected = (injection_neff < least) | ~events[VALUE].all(axis=1) | (variance > limit)
+    for row in rejected.nonzero()[0]:
+        log_likelihood[row] = -np.inf
+        if not sums.reaches[row]:
+            verdict = Status.OUTSIDE_DOMAIN, "d_GW(z) does not rise over the catalogue's distances"
+        elif not finite[row]:
+            verdict = Status.OUTSIDE_DOMAIN, "the models are not finite"
+        elif injection_neff[row] < least:
+            verdict = Status.TOO_FEW_INJECTIONS, f"fewer than {least} effective injections"
+        elif not events[VALUE, row].all():
+            verdict = Status.ZERO_LIKELIHOOD, analysis.events[events[VALUE, row].argmin()]
+        else:
+            words = f"the variance of ln L is {variance[row]:.3g}, above {limit:g}"
+            verdict = Status.HIGH_VARIANCE, words
+        status[row], reason[row] = verdict
 
-    log_likelihood = np.where(status == Status.OK, _sum(per_event), -np.inf)
     evaluation = Evaluation(log_likelihood, status, reason, injection_neff, per_event)
     if not diagnostics:
         return evaluation

@@ -26,6 +26,7 @@ class Space:
             self.constraints += model.constraints
         self.names = tuple(self.parameters)
         self._low, self._high = np.array([p.domain for p in self.parameters.values()]).T
+        self._least, self._greatest = np.nan_to_num([self._low, self._high])  # finite
 
     def points(self, given: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
         """Stack named scalars and lists into a batch, with defaults for what is left out."""
@@ -59,9 +60,12 @@ class Space:
         """For each point, why it is outside the domain, or "" if it is inside."""
         reasons = np.full(len(points), "", dtype=object)
         column = dict(zip(self.names, points.T, strict=True))
+        inside = (points >= self._least) & (points <= self._greatest)
+        if inside.all() and satisfied(self.constraints, column).all():
+            return reasons
         for constraint in self.constraints:
             reasons[~satisfied([constraint], column)] = _demand(constraint)
-        outside = ~(np.isfinite(points) & (points >= self._low) & (points <= self._high))
+        outside = ~inside
         for index in np.flatnonzero(outside.any(axis=0)):
             limits = f"[{self._low[index]:g}, {self._high[index]:g}]"
             reasons[outside[:, index]] = f"{self.names[index]} must be finite and in {limits}"
@@ -80,11 +84,9 @@ def _demand(constraint: str) -> str:
 
 
 def _column(name: str, values: ArrayLike) -> NDArray[np.float64]:
-    complaint = f"Parameter {name} must be a number or a flat list of numbers."
     try:
-        column = np.asarray(values, dtype=np.float64)
+        if (column := np.asarray(values, dtype=np.float64)).ndim <= 1:
+            return column
     except (TypeError, ValueError, OverflowError):
-        raise InputError(complaint) from None
-    if column.ndim > 1:
-        raise InputError(complaint)
-    return column
+        pass
+    raise InputError(f"Parameter {name} must be a number or a flat list of numbers.")

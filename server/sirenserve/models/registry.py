@@ -87,8 +87,10 @@ def find(kind: Kind, name: str) -> Model:
     Raises:
         InputError: If there is none. The message lists those that there are.
     """
+    if name in MODELS[kind]:
+        return MODELS[kind][name]
     for model in MODELS[kind].values():
-        if name == model.name or name in model.aliases:
+        if name in model.aliases:
             return model
     valid = [known for model in MODELS[kind].values() for known in (model.name, *model.aliases)]
     raise InputError(

@@ -141,8 +141,7 @@ def notch(depth: Tensor, left: Shape, right: Shape) -> Shape:
 def smooth_step(u: Tensor) -> Tensor:
     """S(u; 1) = 1 / (1 + exp(1/u + 1/(u − 1))) between 0 and 1."""
     inside = u.clamp(1 / 600, 1 - 1 / 600)  # beyond these the step is 0 or 1 to 260 digits
-    step = 1 / (1 + torch.exp((1 - 2 * inside) / (inside * (1 - inside))))
-    return torch.where(u > 1 / 600, step, 0.0)
+    return (u > 1 / 600) / (1 + torch.exp(inside.reciprocal() + (inside - 1).reciprocal()))
 
 
 def power(base: Tensor, exponent: Tensor) -> Tensor:
