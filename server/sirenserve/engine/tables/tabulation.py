@@ -21,7 +21,7 @@ from sirenserve.engine.tables.redshift import RedshiftTabulator
 from sirenserve.engine.tables.spins import SpinTabulator
 from sirenserve.models import Masses, Shape
 from sirenserve.models.cells import Cells, cells_between
-from sirenserve.models.interpolation import linear
+from sirenserve.models.interpolation import ends, split
 from sirenserve.models.spins import Curve
 
 PSI_NODES = 1024
@@ -41,14 +41,16 @@ class Tabulator:
 
         x = torch.linspace(0, axes.psi_end, PSI_NODES, dtype=torch.float64, device=device)[None]
         self._z = z = (x / (1 - x)).clamp_min(1e-9)
-        self._node_positions = None
+        self._sky_cells = None
         if (sight := header.line_of_sight) is None:
             self._volume_scale = 1 / z**2
         else:
             self._volume_scale = 1 / fiducial_volume(header, z)
             nodes = torch.tensor(sight.redshifts, device=device)[None]
-            self._all_sky = torch.tensor(normalised(sight.all_sky)[0], device=device)
-            self._node_positions = nodes / (1 + nodes) * ((PSI_NODES - 1) / axes.psi_end)
+            all_sky = torch.tensor(normalised(sight.all_sky)[0], device=device)
+            positions = nodes / (1 + nodes) * ((PSI_NODES - 1) / axes.psi_end)
+            self._sky_cells, t = split(positions, PSI_NODES)
+            self._sky_weights = [(all_sky * share).to(self._dtype) for share in (1 - t, t)]
 
     def settings(self, options: Options, variance: bool) -> KernelSettings:
         return kernel_settings(self.axes, self._real, options, variance)
@@ -56,6 +58,10 @@ class Tabulator:
     @torch.inference_mode()
     def tables(self, analysis: Analysis, points: Tensor) -> tuple[Tables, Tensor]:
         """The tables, and for each point whether d_GW rises and whether they are finite."""
+        return self.build(analysis, points)
+
+    def build(self, analysis: Analysis, points: Tensor) -> tuple[Tables, Tensor]:
+        """The same outside torch's inference mode, in which calls cannot be recorded."""
         count, universe = len(points), Universe(analysis, in_whole_loops(analysis, points))
         tables = (
             self._redshift.table(universe),
@@ -95,8 +101,9 @@ class Tabulator:
         bright = universe.observed_rate(self._z)
         psi = (bright * universe.cosmology.volume(self._z) * self._volume_scale).to(self._dtype)
         all_sky = psi
-        if self._node_positions is not None:
-            all_sky = (linear(psi, self._node_positions) * self._all_sky).to(self._dtype)
+        if self._sky_cells is not None:  # the largest table by far, so it is built in place
+            left, right = map(Tensor.mul_, ends(psi, self._sky_cells), self._sky_weights)
+            all_sky = left.add_(right)
         return psi, bright.to(self._dtype).contiguous(), all_sky
 
 
