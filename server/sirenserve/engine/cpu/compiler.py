@@ -12,7 +12,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
 
 from sirenserve.engine.cpu.kernel import evaluate_block
+from sirenserve.engine.cpu.lanes import WIDTH
 from sirenserve.engine.cpu.operations import operations
+from sirenserve.engine.cpu.targets import stand_ins
 from sirenserve.engine.kernels.specialise import Specialiser
 
 logger = logging.getLogger(__name__)
@@ -29,7 +31,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., None], dtype: str, **replacements: Any) -> None:
         self._function, self._real = function, getattr(np, dtype)
-        self._operations = operations(self._real) | replacements
+        self._operations = operations(self._real) | {"WIDTH": WIDTH} | replacements
         self.dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> None:
@@ -60,7 +62,8 @@ class Kernel:
             forceinline=True, no_cpython_wrapper=True, pipeline_class=for_helpers, **_OPTIONS
         )
         jit = partial(numba.njit, nogil=True, pipeline_class=for_kernel, **_OPTIONS)
-        dispatcher = Specialiser(self._real, self._operations, inline).kernel(self._function, jit)
+        specialiser = Specialiser(self._real, self._operations, inline)
+        dispatcher = specialiser.kernel(self._function, jit, stand_ins())
         dispatcher.compile(signature)
         self.dispatcher = dispatcher
 

@@ -21,6 +21,13 @@ def own_family() -> str | None:
     return next((name for name, needed in FAMILIES.items() if needed <= features()), None)
 
 
-def listed_features(family: str) -> str:
-    """As NUMBA_CPU_FEATURES gives them."""
-    return ",".join(f"+{feature}" for feature in sorted(FAMILIES[family]))
+def environment_of(family: str) -> dict[str, str]:
+    """What makes numba compile for a family."""
+    listed = ",".join(f"+{feature}" for feature in sorted(FAMILIES[family]))
+    return {"NUMBA_CPU_NAME": family, "NUMBA_CPU_FEATURES": listed}
+
+
+def stand_ins() -> list[tuple[str, str]]:
+    """The name and features of each other target whose kernels are safe here, and no slower."""
+    family = own_family()
+    return [(family, environment_of(family)["NUMBA_CPU_FEATURES"])] if family else []

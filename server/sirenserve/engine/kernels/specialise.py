@@ -2,12 +2,12 @@
 
 import dis
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-from sirenserve.engine.kernels.caching import ForgivingCache
+from sirenserve.engine.kernels.caching import KernelCache
 
 _ENGINE = __name__.removesuffix(".kernels.specialise")
 
@@ -28,17 +28,15 @@ class Specialiser:
         self._namespace: dict[str, Any] = {"__name__": __name__}
         self._sources: set[str] = set()
 
-    def kernel(self, function: Any, jit: Callable[..., Any]) -> Any:
-        """`jit` of the specialised function, cached on disk where that is possible."""
+    def kernel(
+        self, function: Any, jit: Callable[..., Any], stand_ins: Sequence[tuple[str, str]] = ()
+    ) -> Any:
+        """`jit` of the specialised function, with a `KernelCache` in place of numba's."""
         copy = self._copy(function)
-        # numba's cache watches only the kernel's own file, so the name stands for the rest.
         copy.__qualname__ = f"{function.__name__}_{self._real.__name__}_{self._digest()}"
-        try:
-            kernel = jit(copy, cache=True)
-        except (RuntimeError, OSError):  # no folder to cache in
-            kernel = jit(copy)
+        kernel = jit(copy, cache=False)
         if hasattr(kernel, "_cache"):  # CUDA's simulator compiles nothing
-            kernel._cache = ForgivingCache(kernel._cache)
+            kernel._cache = KernelCache(kernel, stand_ins)
         return kernel
 
     def _copy(self, function: Any) -> FunctionType:
@@ -69,8 +67,16 @@ class Specialiser:
         return self._real(value) if type(value) is float else value
 
     def _digest(self) -> str:
-        """Of every file beside one that a function came from, and of every constant."""
+        """Of every file beside one that a function came from, and of what each name stands for."""
         files = {path for source in self._sources for path in Path(source).parent.glob("*.py")}
-        numbers = {n: v for n, v in self._originals.items() if isinstance(v, int | float)}
-        content = [repr(numbers).encode(), *(path.read_bytes() for path in sorted(files))]
+        meanings = {n: _meaning(v) for n, v in (self._operations | self._originals).items()}
+        content = [repr(meanings).encode(), *(path.read_bytes() for path in sorted(files))]
         return hashlib.sha256(b"".join(content)).hexdigest()[:12]
+
+
+def _meaning(value: Any) -> Any:
+    """What the files may not tell. Fitted terms are left out: their last bits vary by machine."""
+    value = getattr(value, "py_func", value)
+    if isinstance(value, FunctionType):
+        return value.__qualname__, value.__code__.co_code
+    return value if isinstance(value, int | float) else None
