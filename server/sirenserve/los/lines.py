@@ -8,7 +8,8 @@ from sirenclient.common.arrays import Floats
 REACH = 5.0  # standard deviations
 
 
-@numba.njit(nogil=True, fastmath=True, cache=True)
+# Not cached: numba's cache needs a writable folder, and is unsafe between unlike machines.
+@numba.njit(nogil=True, fastmath=True)
 def sum_lines(
     nodes: Floats,
     centres: Floats,
