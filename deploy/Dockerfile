@@ -38,7 +38,6 @@ RUN ln -s /opt/sirenserve/venv/bin/ray /usr/local/bin/ray \
 # With these addresses, the server will not start until it is given tokens or told to do without.
 ENV SIRENSERVE_GRPC=0.0.0.0:50051 \
     SIRENSERVE_HTTP=0.0.0.0:8000 \
-    NUMBA_CACHE_DIR=/opt/sirenserve/kernels \
     RAY_USAGE_STATS_ENABLED=0
 USER 10001
 WORKDIR /home/siren

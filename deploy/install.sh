@@ -1,6 +1,6 @@
 #!/bin/sh
 # What every image holds: `deploy/install.sh client|cpu|cuda PREFIX`, from the repository's root.
-# It fills PREFIX/venv and, for a server, compiles the CPU kernels into PREFIX/kernels.
+# It fills PREFIX/venv and, for a server, compiles the CPU kernels into it.
 set -eu
 flavour=$1
 prefix=$2
@@ -27,18 +27,4 @@ install ".[$extras]"
 [ "$flavour" != client ] || exit 0
 
 cp deploy/healthcheck.py "$prefix/"
-mock=$(mktemp -d)
-trap 'rm -r "$mock"' EXIT
-export NUMBA_CACHE_DIR="$prefix/kernels"
-"$bin/sirenserve" simulate --events 2 --samples 500 --injections 2000 -o "$mock"
-"$bin/sirenserve" prepare "$mock/events.json" --injections "$mock/injections.h5" --snr 12 \
-    -o "$mock/warm.h5"
-"$bin/python" - "$mock/warm.h5" <<'PYTHON'
-import sys
-from sirenserve.engine import Engine
-
-for dtype in ("float32", "float64"):
-    Engine(sys.argv[1], backend="cpu", dtype=dtype).close()
-PYTHON
-# On another model of CPU the kernels compile once more, as whichever user runs the image.
-chmod -R a+rwX "$NUMBA_CACHE_DIR"
+"$bin/sirenserve" compile
