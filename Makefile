@@ -20,10 +20,9 @@ lint: .venv/has-dev
 docs: .venv/has-docs
 	$(BIN)/mkdocs build
 
-# numba either simulates or compiles, so these need a process each.
+# Each process compiles the kernels in one precision.
 check-cuda: .venv/has-check-cuda
-	NUMBA_ENABLE_CUDASIM=1 $(BIN)/pytest --numprocesses 2 tests/server/engine/cuda/simulated
-	$(BIN)/pytest --numprocesses 2 tests/server/engine/cuda/compiled
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup tests/server/engine/cuda
 
 protos: .venv/has-dev
 	$(BIN)/python protos/generate.py

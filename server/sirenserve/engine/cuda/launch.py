@@ -10,12 +10,11 @@ from torch import Tensor
 from sirenserve.engine.contract.backend import FIELDS
 from sirenserve.engine.cuda.device import Device
 from sirenserve.engine.cuda.kernels import compiled
+from sirenserve.engine.cuda.operations import MOST_WARPS, WARP
 from sirenserve.engine.cuda.teams import TEAMS, Team, launch_orders
-from sirenserve.engine.kernels.layout import COUNT, Block, KernelSettings, Tables
+from sirenserve.engine.kernels.layout import COUNT, Block, KernelSettings, Scratch, Tables
 
 warnings.filterwarnings("ignore", "(?s).*Grid size .* low occupancy")  # small catalogues are fine
-
-_GROUP_THREADS = 32
 
 
 class Launcher:
@@ -50,11 +49,11 @@ class Launcher:
         for team, order in zip(self._teams, plan, strict=True):
             if len(order):
                 sizes = team.sizes(settings.kde_points, self._itemsize)
-                shape = len(order) * points, team.threads, stream, sizes.total * self._itemsize
-                arguments = block, tables, settings, sizes, device.view(order), mask, terms
+                *starts, total = np.cumsum([MOST_WARPS, *sizes], dtype=np.int32)
+                parts = Scratch(*starts), Scratch(*np.array(sizes, dtype=np.int32))
+                shape = len(order) * points, team.threads, stream, int(total) * self._itemsize
+                arguments = block, tables, settings, *parts, device.view(order), mask, terms
                 self._kernels.spans[shape](*arguments)
-        blocks = -(-points * len(wanted) // _GROUP_THREADS)
-        self._kernels.groups[blocks, _GROUP_THREADS, stream](
-            block.groups, mask, terms, device.view(sums)
-        )
+        blocks = -(-points * len(wanted) // WARP)
+        self._kernels.groups[blocks, WARP, stream](block.groups, mask, terms, device.view(sums))
         return sums.flatten(1)

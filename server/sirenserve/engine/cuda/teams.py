@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sirenserve.engine.cuda.kernels import MOST_THREADS, Sizes
+from sirenserve.engine.cuda.operations import MOST_WARPS, WARP
+from sirenserve.engine.kernels.layout import Scratch
 
 _SHARED_BYTES = 48 * 1024  # what a block may have on any GPU
 
@@ -20,23 +21,25 @@ class Team:
     bins: int
     taps: int
 
-    def sizes(self, kde_points: int, itemsize: int) -> Sizes:
+    def sizes(self, kde_points: int, itemsize: int) -> Scratch:
+        """The elements in each part of a block's shared memory."""
+        sizes = dict.fromkeys(Scratch._fields, 0)
         if kde_points:
-            rest = Sizes(self.threads, 0, kde_points + self.threads, 0, 0)
+            sizes |= {"prior": kde_points + self.threads}
         else:
             smoothed = self.bins + self.threads
-            rest = Sizes(
-                self.threads, 0, smoothed + 2 * self.taps + self.threads, smoothed, self.taps
-            )
-        room = (_SHARED_BYTES // itemsize - rest.total) // 2
-        return rest._replace(rows=min(self.cached_rows, room - room % self.threads))
+            prior = smoothed + 2 * self.taps + self.threads
+            sizes |= {"prior": prior, "smoothed": smoothed, "taps": self.taps}
+        room = (_SHARED_BYTES // itemsize - MOST_WARPS - sum(sizes.values())) // 2
+        rows = min(self.cached_rows, room - room % self.threads)
+        return Scratch(**sizes | {"z": rows, "weights": rows})
 
 
 # A warp for a small pixel wastes few threads, and a whole block keeps a large one from running on
 # alone. The choice depends on the span only, so its sums are the same in any batch.
 TEAMS = (
-    Team(most_rows=512, threads=32, cached_rows=512, bins=256, taps=64),
-    Team(most_rows=2**31, threads=MOST_THREADS, cached_rows=2048, bins=1024, taps=256),
+    Team(most_rows=512, threads=WARP, cached_rows=512, bins=256, taps=64),
+    Team(most_rows=2**31, threads=MOST_WARPS * WARP, cached_rows=2048, bins=1024, taps=256),
 )
 
 

@@ -1,11 +1,20 @@
 import pytest
 
-from tests.catalogs import SPINS, event_list, make_catalog
+from tests.emulated_gpu.driver import installed
+
+installed()  # first, since the next import may look for a real GPU
+
+from tests.catalogs import SPINS, event_list, make_catalog  # noqa: E402
+
+
+@pytest.fixture
+def driver():
+    return installed()
 
 
 @pytest.fixture(scope="session")
 def tiny(tmp_path_factory):
-    """Small enough for the simulator: dark and spectral, each with a bright siren."""
+    """Dark and spectral, each with a bright siren."""
     entries = event_list(["bbh_0000", "bbh_0005"], bright=["bns_0000"])
     for entry in entries.values():
         entry["min_pixels"] = 1
