@@ -11,7 +11,7 @@ import os
 import re
 import tempfile
 from collections import Counter
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +49,7 @@ class Counted:
     """A catalogue on the emulated GPU."""
 
     def __init__(self, catalog):
+        # Late, since numba loads any real driver as it is imported.
         from sirenserve.engine.cuda.backend import CudaBackend
         from tests.emulated_gpu.device import EmulatedDevice
 
@@ -97,7 +98,7 @@ def launches_per_batch(counted):
 
 def bright_siren(folder):
     """A catalogue of GW170817, or of a simulated event with as many samples, and which it is."""
-    from tests.catalogs import event_list, make_catalog
+    from tests.catalogs import event_list, make_catalog  # late, as it looks for a real GPU
 
     real = Path(os.environ.get("SIRENSERVE_REAL_DATA", ""), "files", "GW170817_GWTC-1.hdf5")
     if real.exists():
@@ -139,12 +140,13 @@ def function_at(file, line):
     return f"{Path(file).name}: {names[-1]}"
 
 
-def compile_with_lines():
-    """numba's cache does not tell such kernels from others, so they are kept out of it."""
-    from numba import cuda
+def compile_with_lines(work):
+    """The cache does not tell such kernels from others, so they get a folder of their own."""
+    from numba import config, cuda
 
-    jit = cuda.jit
-    cuda.jit = lambda *given, **options: jit(*given, **options | {"lineinfo": True, "cache": False})
+    os.environ["NUMBA_CACHE_DIR"] = str(work / "kernels-with-lines")
+    config.reload_config()
+    cuda.jit = partial(cuda.jit, lineinfo=True)
 
 
 def print_where(launches, rows):
@@ -172,7 +174,7 @@ def main():
     given = parser.parse_args()
     driver.installed()
     if given.where:
-        compile_with_lines()
+        compile_with_lines(given.work)
 
     dark = Counted(Catalog(catalogue("gwtc4", given.work)))
     usual = dark.launches()

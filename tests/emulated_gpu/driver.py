@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from ctypes import CFUNCTYPE, c_char_p, c_int, c_size_t, c_uint, c_void_p
 from functools import cache
 
+from cuda.bindings.driver import CUresult
+
 from tests.emulated_gpu import native
 from tests.emulated_gpu.machine import Kernel
 
@@ -22,7 +24,6 @@ _CONTEXT = 0x1000
 _MOST_THREADS, _MOST_SHARED_BYTES = 1024, 48 * 1024
 _ATTRIBUTES = {1: _MOST_THREADS, 16: 132, 75: CAPABILITY[0], 76: CAPABILITY[1]}
 _RELEASES = "cuDevicePrimaryCtxRelease", "cuLibraryUnload", "cuStreamDestroy"
-_ERROR_TEXT = ctypes.create_string_buffer(b"an error of the emulated driver")
 
 
 class _Configuration(ctypes.Structure):
@@ -110,10 +111,10 @@ class Driver:
     def cuDriverGetVersion(self, version):
         _put(version, c_int(13000))
 
-    def cuGetErrorString(self, error, text):
-        _put(text, c_void_p(ctypes.addressof(_ERROR_TEXT)))
+    def cuGetErrorName(self, error, text):
+        _put(text, _name_of(c_int(error).value))
 
-    cuGetErrorName = cuGetErrorString
+    cuGetErrorString = cuGetErrorName
 
     def cuDeviceGetCount(self, count):
         _put(count, c_int(1))
@@ -191,6 +192,11 @@ class Driver:
 
 
 _kernel = cache(Kernel)
+
+
+@cache
+def _name_of(error):
+    return c_char_p(CUresult(error).name.encode())
 
 
 def _address(function):

@@ -13,7 +13,7 @@ from sirenserve.engine.cuda.views import inputs, outputs, parts, shared
 from sirenserve.engine.kernels.layout import GROUP, Block, KernelSettings, Scratch, Tables
 from sirenserve.engine.kernels.spans import evaluate_span, sum_group
 from sirenserve.engine.kernels.specialise import Specialiser
-from sirenserve.engine.kernels.team import Array
+from sirenserve.engine.kernels.team import Array, to_index
 
 
 def span_kernel(
@@ -31,7 +31,7 @@ def span_kernel(
     Points vary fastest, so that blocks that run together read the same rows from the cache.
     """
     rows, number, points = inputs(block), np.uint32(cuda.blockIdx.x), np.uint32(len(terms))
-    point, index = np.int32(number % points), inputs(order)[number // points]
+    point, index = to_index(number % points), inputs(order)[number // points]
     if inputs(wanted)[rows.spans[index, GROUP]]:
         scratch = parts(shared(cuda.shared.array(0, DTYPE)), starts, sizes)
         evaluate_span(rows, inputs(tables), settings, scratch, point, index, outputs(terms))

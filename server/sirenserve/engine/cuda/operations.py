@@ -77,6 +77,11 @@ def gather(array: Array, index: Varying) -> Varying:
     return _read_one(array, index)[0]
 
 
+def prefetch(array: Array, start: int) -> None:
+    """Other warps hide the wait."""
+    return  # numba cannot give line numbers to a function with no statement
+
+
 def maximum(x: Varying, bound: Varying) -> Varying:
     """One instruction, which takes a number over a NaN."""
     return max(x, bound)
@@ -113,9 +118,10 @@ def fast_log(x: Varying) -> Varying:
 
 def operations(dtype: str, threads: int) -> dict[str, Any]:
     """What takes the place of each name of `kernels.team`."""
-    functions = width, member, is_leader, sync, team_sum, team_max, gather, maximum, minimum
+    together = width, member, is_leader, sync, team_sum, team_max
+    alone = gather, prefetch, maximum, minimum
     return {
-        **{function.__name__: function for function in functions},
+        **{function.__name__: function for function in (*together, *alone)},
         "gather_pair": reader(2),
         "gather_four": reader(4),
         "record_of_two": reader(2, records=True),
