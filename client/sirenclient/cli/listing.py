@@ -78,7 +78,8 @@ def _describe_catalogs(catalogs: list[CatalogInfo]) -> str:
             f"{c.injections:,}",
             "no" if c.spectral else "yes",
             ", ".join(name for name in c.spin_models if name != "None") or "no",
-            f"{c.resident_bytes / 1e6:,.1f} MB",
+            f"{c.resident_bytes / 1e6:,.1f} MB"
+            + (f" + {c.streamed_bytes / 1e6:,.1f} MB streamed" if c.streamed_bytes else ""),
             c.backend,
             c.dtype,
         ]

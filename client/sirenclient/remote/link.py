@@ -41,6 +41,7 @@ class CatalogInfo:
             in solar masses), "mass_1_det", "mass_2_det", "redshift" and "distance" (Mpc).
             "distance_bulk" leaves out the nearest and farthest 1%, and "event_distance" is the
             range of the events' median distances.
+        streamed_bytes: What does not fit on the server's GPU, and goes up for each batch.
     """
 
     name: str
@@ -54,6 +55,7 @@ class CatalogInfo:
     observing_time: float | None = None
     spin_models: tuple[str, ...] = ()
     coverage: dict[str, tuple[float, float]] = field(default_factory=dict, hash=False)
+    streamed_bytes: int = field(default=0, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"coverage": {}} | state)  # a pickle of the first release has none

@@ -30,7 +30,7 @@ def serve(
     ] = None,
     threads: Annotated[int | None, _engine("CPU threads. By default, one per core.")] = None,
     device_memory: Annotated[
-        str | None, _engine("GPU memory that a catalogue may take, such as 20GB.", metavar="SIZE")
+        str | None, _engine("GPU memory for all catalogues together, such as 20GB.", metavar="SIZE")
     ] = None,
     plugins: Annotated[
         list[Path] | None,

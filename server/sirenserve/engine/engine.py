@@ -41,7 +41,8 @@ class Engine:
         backend: "auto", "cpu", "cuda" or "reference".
         dtype: The kernels' precision, "float32" or "float64".
         threads: How many compute on the CPU. By default, one for each usable core.
-        device_memory: A GPU's budget, in bytes. By default, most of what is free.
+        device_memory: The bytes that this process may take on its GPU, over all its catalogues.
+            By default, most of what is free.
         ray: "local" or a cluster's address, to hold the catalogue in Ray's workers.
         shards: With `ray`, the number of parts that the catalogue is cut into.
         replicas: With `ray`, the number of copies of each part.
@@ -130,7 +131,8 @@ class Engine:
             A row for each point. A rejected one has ln L = −inf, a status and a reason.
 
         Raises:
-            EngineUnavailable: If a shard is lost, or a gradient cannot read the catalogue file.
+            EngineUnavailable: If a shard or the GPU is lost, or a gradient cannot read the
+                catalogue file.
         """
         if volume_time and self.header.observing_time is None:
             raise InputError(

@@ -17,6 +17,10 @@ _H0 = [55.0, 80.0]
 _SPINS = ("Transition", "chi_eff")
 
 
+class Disagreement(BackendError):
+    """No other backend is taken in its place, lest wrong numbers go unnoticed."""
+
+
 def check_against_reference(backend: Backend, name: str, share: Share) -> None:
     """Compare a few events and the first block of injections, with a model for all masses.
 
@@ -48,7 +52,7 @@ def _compare(backend: Backend, name: str, share: Share, analysis: Analysis) -> N
         error = np.abs(got - want)[..., VALUE] / want[..., VALUE].max(axis=0).clip(min=1e-200)
         if not (error <= TOLERANCE).all():
             other = "cpu" if name == "cuda" else "reference"
-            raise BackendError(
+            raise Disagreement(
                 f"On {share.catalog.path}, the {name} backend differs from the reference backend "
                 f"by {error.max():.1e} in {what}, and {TOLERANCE:g} is allowed. It will not serve. "
                 f"Use --backend {other}, and please report this with your hardware."

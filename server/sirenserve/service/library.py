@@ -40,6 +40,7 @@ class Resident:
             "backend": self.engine.backend,
             "dtype": self.engine.dtype,
             "resident_bytes": self.engine.resident_bytes,
+            "streamed_bytes": sum(shard.streamed_bytes for shard in self.engine.shards()),
             "observing_time": header.observing_time,
             "spin_models": list(self.engine.spin_models),
             "coverage": dict(self.engine.coverage),

@@ -12,14 +12,15 @@ from sirenserve.service.server import Server
 from sirenserve.service.settings import ServerSettings
 
 TICK_SECONDS = 1.0
+RESTART_STATUS = 75  # EX_TEMPFAIL: a new process may well succeed
 
 
 def serve_until_stopped(
     settings: ServerSettings, read_settings: Callable[[], ServerSettings]
 ) -> None:
-    """Serve until SIGTERM or Ctrl-C. SIGHUP reloads the catalogues."""
+    """Serve until SIGTERM, Ctrl-C or a lasting fault. SIGHUP reloads the catalogues."""
     raise_descriptor_limit()
-    server = Server(settings)
+    server, fault = Server(settings), ""
     try:
         with suppress(KeyboardInterrupt):
             signals.listen(interrupting=True)
@@ -29,18 +30,21 @@ def serve_until_stopped(
             server.load()
             signals.listen(interrupting=True)  # again, since Ray installs a handler as it starts
             logs.info("ready", **server.addresses._asdict())
-            _tend(server, read_settings)
+            fault = _tend(server, read_settings)
     finally:
         signals.stop_listening()
         logs.info("draining")
         idle = server.stop(settings.drain_seconds)
         logs.info("stopped")
         logs.flush()
+    if fault:
+        os._exit(RESTART_STATUS)  # torch's own clean-up can abort or hang on a GPU that has failed
     if not idle:
         os._exit(0)  # Python would wait for the engine's threads, whose answer nobody awaits
 
 
-def _tend(server: Server, read_settings: Callable[[], ServerSettings]) -> None:
+def _tend(server: Server, read_settings: Callable[[], ServerSettings]) -> str:
+    """Return the fault that ends the serving, or "" after a signal."""
     library, complaint = server.service.library, None
     while (number := signals.received(TICK_SECONDS)) not in signals.STOP:
         if number and number in signals.STRAY:
@@ -59,3 +63,7 @@ def _tend(server: Server, read_settings: Callable[[], ServerSettings]) -> None:
                 if asked:
                     logs.info("catalogues reloaded", catalogs=sorted(library.residents))
         server.report_health()
+        if fault := server.service.fault():
+            logs.error("exiting to be restarted", detail=fault)
+            return fault
+    return ""

@@ -53,6 +53,8 @@ class LocalTransport:
     def evaluate(
         self, selection: Selection, columns: Columns, extras: Mapping[str, bool]
     ) -> Evaluation:
+        if fault := self._service.fault():  # not retryable, since nobody restarts this process
+            raise SirenError(fault)
         with self._service.call("evaluate", None) as call:
             fields = _reply(*call.evaluate(_choose(call, selection), columns, **extras))
         for name in ("status", "reason"):

@@ -108,6 +108,7 @@ class _Levels(Collector):
 
         ready = _gauge("shard_ready", "1 while the shard can work.", "catalog", "shard")
         held = _gauge("shard_resident_bytes", "Data that the shard holds.", "catalog", "shard")
+        streamed = _gauge("shard_streamed_bytes", "Data that its GPU lacks.", "catalog", "shard")
         restarts = CounterMetricFamily(
             "sirenserve_shard_restarts", "Restarts of the shard.", labels=("catalog", "shard")
         )
@@ -116,8 +117,9 @@ class _Levels(Collector):
                 labels = (resident.name, shard.name)
                 ready.add_metric(labels, int(shard.ready))
                 held.add_metric(labels, shard.resident_bytes)
+                streamed.add_metric(labels, shard.streamed_bytes)
                 restarts.add_metric(labels, shard.restarts)
-        yield from (ready, held, restarts)
+        yield from (ready, held, streamed, restarts)
 
 
 def _gauge(name: str, description: str, *labels: str) -> GaugeMetricFamily:

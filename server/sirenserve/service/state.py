@@ -4,6 +4,7 @@ from typing import Literal
 
 from sirenclient.common.errors import UnavailableError
 from sirenserve import __version__
+from sirenserve.engine import ShardState
 from sirenserve.service.access import Gate
 from sirenserve.service.library import Library
 from sirenserve.service.metrics import Metrics, Snapshot
@@ -21,21 +22,28 @@ class ServiceState:
         self.metrics = Metrics(self._snapshot)
         self.scheduler = Scheduler(settings, self.metrics.slice_ended)
 
+    def fault(self) -> str:
+        """What only a restart can mend, or ""."""
+        return next((shard.fault for shard in self._shards() if shard.fault), "")
+
     def readiness(self) -> str:
-        """The state; or "empty" with no catalogue; or "degraded" by a shard or the token file."""
+        """The state; or "failed", "empty" of catalogues, or "degraded" by a shard or the tokens."""
+        if self.fault():
+            return "failed"
         if self.state != "ready":
             return self.state
         if self.library.is_empty:
             return "empty"
-        shards = [
-            s for resident in self.library.residents.values() for s in resident.engine.shards()
-        ]
-        return "ready" if self.gate.is_working and all(s.ready for s in shards) else "degraded"
+        whole = all(shard.ready for shard in self._shards())
+        return "ready" if self.gate.is_working and whole else "degraded"
 
     def require_ready(self) -> None:
         if self.state != "ready":
             starting = self.state == "starting"
             raise UnavailableError("the server is loading its catalogues" if starting else STOPPING)
+
+    def _shards(self) -> list[ShardState]:
+        return [s for resident in self.library.residents.values() for s in resident.engine.shards()]
 
     def _snapshot(self) -> Snapshot:
         residents = self.library.residents.values()

@@ -10,6 +10,7 @@ import pytest
 from sirenserve.engine import BackendError, Engine, Options
 from sirenserve.engine.contract.backend import Share
 from sirenserve.engine.cpu.backend import CpuBackend
+from sirenserve.engine.cuda.cards import present_card
 from sirenserve.engine.self_check import check_against_reference
 from tests.catalogs import (
     FAST_BACKENDS,
@@ -122,6 +123,13 @@ def test_a_backend_with_wrong_numbers_is_refused(mixed):
     check_against_reference(CpuBackend(share, "float32", 1), "cpu", share)
     with pytest.raises(BackendError, match=r"differs from the reference backend by 2\.0e-03"):
         check_against_reference(SlightlyOff(share, "float32", 1), "cpu", share)
+
+
+@pytest.mark.skipif(not present_card(), reason="needs a machine with a GPU")
+def test_a_gpu_that_is_present_is_used(mixed, engine_of):
+    """Or every other test would pass on the CPU, and seem to vouch for the GPU."""
+    engine = engine_of(mixed["spectral"])
+    assert engine.backend == "cuda", engine.backend_note
 
 
 @pytest.mark.skipif("cuda" in FAST_BACKENDS, reason="needs a machine without a GPU")

@@ -42,7 +42,7 @@ class ListCatalogsResponse(_message.Message):
     def __init__(self, catalogs: _Optional[_Iterable[_Union[Catalog, _Mapping]]] = ..., server_version: _Optional[str] = ..., limits: _Optional[_Union[Limits, _Mapping]] = ...) -> None: ...
 
 class Catalog(_message.Message):
-    __slots__ = ("name", "fingerprint", "events", "spectral", "injections", "backend", "dtype", "resident_bytes", "observing_time", "spin_models", "coverage")
+    __slots__ = ("name", "fingerprint", "events", "spectral", "injections", "backend", "dtype", "resident_bytes", "observing_time", "spin_models", "coverage", "streamed_bytes")
     class CoverageEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -61,6 +61,7 @@ class Catalog(_message.Message):
     OBSERVING_TIME_FIELD_NUMBER: _ClassVar[int]
     SPIN_MODELS_FIELD_NUMBER: _ClassVar[int]
     COVERAGE_FIELD_NUMBER: _ClassVar[int]
+    STREAMED_BYTES_FIELD_NUMBER: _ClassVar[int]
     name: str
     fingerprint: str
     events: _containers.RepeatedScalarFieldContainer[str]
@@ -72,7 +73,8 @@ class Catalog(_message.Message):
     observing_time: float
     spin_models: _containers.RepeatedScalarFieldContainer[str]
     coverage: _containers.MessageMap[str, Interval]
-    def __init__(self, name: _Optional[str] = ..., fingerprint: _Optional[str] = ..., events: _Optional[_Iterable[str]] = ..., spectral: bool = ..., injections: _Optional[int] = ..., backend: _Optional[str] = ..., dtype: _Optional[str] = ..., resident_bytes: _Optional[int] = ..., observing_time: _Optional[float] = ..., spin_models: _Optional[_Iterable[str]] = ..., coverage: _Optional[_Mapping[str, Interval]] = ...) -> None: ...
+    streamed_bytes: int
+    def __init__(self, name: _Optional[str] = ..., fingerprint: _Optional[str] = ..., events: _Optional[_Iterable[str]] = ..., spectral: bool = ..., injections: _Optional[int] = ..., backend: _Optional[str] = ..., dtype: _Optional[str] = ..., resident_bytes: _Optional[int] = ..., observing_time: _Optional[float] = ..., spin_models: _Optional[_Iterable[str]] = ..., coverage: _Optional[_Mapping[str, Interval]] = ..., streamed_bytes: _Optional[int] = ...) -> None: ...
 
 class Limits(_message.Message):
     __slots__ = ("max_points", "max_body_bytes", "max_reply_values")

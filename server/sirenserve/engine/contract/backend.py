@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -106,12 +106,16 @@ class ShardState:
         ready: Whether it can answer.
         resident_bytes: The memory that its rows and priors take on its device.
         restarts: How often its worker was lost and loaded it again.
+        streamed_bytes: What does not fit on its GPU, and goes up from the host for each batch.
+        fault: Why it will never be ready again in this process, or "".
     """
 
     name: str
     ready: bool
     resident_bytes: int
     restarts: int = 0
+    streamed_bytes: int = 0
+    fault: str = ""
 
 
 class Backend(Protocol):
@@ -125,3 +129,14 @@ class Backend(Protocol):
     def sums(self, analysis: Analysis, points: Floats, variance: bool) -> Sums: ...
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class OnDevice(Protocol):
+    """What a backend on a GPU tells besides. See `ShardState`."""
+
+    @property
+    def streamed_bytes(self) -> int: ...
+
+    @property
+    def fault(self) -> str: ...

@@ -9,3 +9,7 @@ class EngineUnavailable(SirenError):
 
 class BackendError(SirenError):
     """A backend cannot run here, or does not give the reference backend's numbers."""
+
+
+class DeviceLost(EngineUnavailable, BackendError):
+    """The GPU has met an error that lasts until the process ends."""

@@ -1,8 +1,9 @@
-"""Keeps blocks of rows on a GPU, or streams them through it."""
+"""Keeps blocks of rows on a GPU, or streams them through it, within the memory that there is."""
 
 import logging
-import threading
-from dataclasses import dataclass, replace
+import math
+import time
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,37 +16,34 @@ from sirenserve.engine.contract.backend import FIELDS, Share, Sums
 from sirenserve.engine.contract.errors import EngineUnavailable
 from sirenserve.engine.cuda.availability import is_simulated
 from sirenserve.engine.cuda.device import Device, SimulatedDevice
+from sirenserve.engine.cuda.failures import is_out_of_memory
+from sirenserve.engine.cuda.graphs import Graphs
 from sirenserve.engine.cuda.launch import Launcher
+from sirenserve.engine.cuda.parts import Part
+from sirenserve.engine.cuda.tables import TABLE_BYTES, TABLE_POINTS, DeviceTables
 from sirenserve.engine.cuda.teams import TEAMS, Team
-from sirenserve.engine.kernels.layout import Block, KernelSettings, Tables
-from sirenserve.engine.tables.packing import Packer, block_bytes
+from sirenserve.engine.cuda.turns import Turns
+from sirenserve.engine.kernels.layout import KernelSettings
+from sirenserve.engine.tables.packing import Packer
 from sirenserve.engine.tables.tabulation import Tabulator
 
 logger = logging.getLogger(__name__)
 
-# Tables are always built for this many points. The order of torch's sums on a GPU depends on a
-# tensor's shape, and a point's bits must not depend on its batch.
-TABLE_POINTS = 128
+RECOVERY_SECONDS = 300.0  # after memory ran out, until whole batches and graphs are tried again
 _MOST_POINTS = 1024
-_TABLE_BYTES = 500_000  # for each point, with what torch needs while building them
-_RESERVE = 2**30  # at most this, or an eighth of the budget, for a batch; as much for a block
+# At most this, or an eighth of the budget, for a batch; as much for a block; half for graphs.
+_RESERVE = 2**30
 
 
-@dataclass(frozen=True)
-class _Part:
-    """A block and the order of its spans, on the device or in pinned host memory."""
+@cache
+def own_device() -> Device:
+    """That of this process."""
+    return SimulatedDevice() if is_simulated() else Device()
 
-    block: Block
-    orders: tuple[Tensor, ...]
-    resident: bool
 
-    def on(self, device: Device) -> "_Part":
-        if self.resident:
-            return self
-        block = Block(*map(device.upload, self.block))
-        return replace(
-            self, block=block, orders=tuple(map(device.upload, self.orders)), resident=True
-        )
+@cache
+def _shared(device: Device) -> tuple[Turns, Graphs]:
+    return Turns(device), Graphs(device)
 
 
 class CudaBackend:
@@ -59,48 +57,58 @@ class CudaBackend:
         device: Device | None = None,
         teams: tuple[Team, ...] = TEAMS,
     ) -> None:
-        self._share = share
-        self._device = device = device or (SimulatedDevice() if is_simulated() else Device())
-        self._launcher, self._lock = Launcher(device, dtype, teams), threading.Lock()
-        budget = min(budget or device.capacity(), device.capacity())
-        reserve = min(budget // 8, _RESERVE)
-        self._parts: list[_Part] = []
-        self.resident_bytes = self.streamed_bytes = 0
-        with device.stream():
+        self._share, self._asked = share, budget or math.inf
+        self._device = device = device or own_device()
+        self._turns, self._graphs = _shared(device)
+        self._launcher = Launcher(device, dtype, teams)
+        self._parts: list[Part] = []
+        self._short_until = -math.inf
+        with self._turns.take():
+            self._reserve = min(self._budget() // 8, _RESERVE)
             self._tabulator = Tabulator(share.catalog.header, dtype, device.torch)
-            room = budget - 2 * reserve - device.in_use()
-            packer = Packer(share, self._tabulator.axes, dtype)
-            for block in packer.blocks(reserve):
-                self._load(block, resident=self.resident_bytes + block_bytes([block]) <= room)
-        self.median_distances = packer.median_distances
-        per_point = max(
-            (self._launcher.bytes_per_point(part.block) for part in self._parts), default=0
-        )
-        self.batch_points = int(np.clip(reserve // (_TABLE_BYTES + per_point), 1, _MOST_POINTS))
-        if self.streamed_bytes:
-            logger.warning(
-                "%.1f MB of %s do not fit in device memory and stream from the host for each batch",
-                self.streamed_bytes / 1e6,
-                share.catalog.name,
-            )
+            self._tables = DeviceTables(self._tabulator, device, self._graphs)
+            self._tables.try_plugins()
+        try:
+            self._load(Packer(share, self._tabulator.axes, dtype))
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def resident_bytes(self) -> int:
+        return sum(part.size for part in self._parts if part.resident)
+
+    @property
+    def streamed_bytes(self) -> int:
+        return sum(part.size for part in self._parts if not part.resident)
+
+    @property
+    def fault(self) -> str:
+        return self._turns.fault
 
     def sums(self, analysis: Analysis, points: Floats, variance: bool) -> Sums:
         settings = self._tabulator.settings(analysis.options, variance)
         wanted = self._share.wanted_groups(analysis)
-        parts, limit = [], self.batch_points
-        with self._lock, self._device.stream() as stream:
-            while len(batch := points[:limit]):
+        parts, last_try = [], False
+        with self._turns.take() as stream:
+            if not self._is_short():
+                self.batch_points = self._whole_batch
+                self._promote()
+            while len(batch := points[: self.batch_points]):
                 try:
                     # The one copy to the host, and so the one wait for the device.
                     found = self.launch(analysis, batch, settings, wanted, stream).cpu().numpy()
-                except torch.OutOfMemoryError:
+                except Exception as error:
+                    if not is_out_of_memory(error):
+                        raise
                     found = None  # leave the handler first: it keeps the batch's tensors alive
                 if found is None:
-                    limit = self._halve(len(batch))
+                    self._make_room(len(batch), last_try)
+                    last_try = len(batch) == 1
                     continue
                 groups = found[:, 2:].reshape(len(batch), -1, FIELDS)
                 parts.append(self._share.sums_of(groups, wanted, health=found[:, :2]))
-                points = points[len(batch) :]
+                points, last_try = points[len(batch) :], False
         return Sums.of_batches(parts)
 
     def launch(
@@ -112,54 +120,82 @@ class CudaBackend:
         stream: Any,
     ) -> Tensor:
         """Queue a batch. Each row of the result holds a point's health, then its groups' sums."""
-        device = self._device
-        tables, health = self._tables(analysis, points)
-        mask = device.upload(device.pin(torch.tensor(wanted, dtype=torch.uint8)))
-        masks = mask.split([len(part.block.groups) - 1 for part in self._parts])
-        results = [health.double()]
-        for part, groups in zip(self._parts, masks, strict=True):
-            here = part.on(device)
-            results.append(
-                self._launcher.launch(here.block, here.orders, tables, settings, groups, stream)
-            )
-            del here  # before the next block is uploaded
-        return torch.cat(results, dim=1)
+        most_graphs = 0 if self._is_short() else self._reserve // (2 * TABLE_POINTS * TABLE_BYTES)
+        tables, health = self._tables.build(analysis, points, most_graphs)
+        mask = self._device.upload(torch.tensor(wanted, dtype=torch.uint8))
+        masks = mask.split([part.groups for part in self._parts])
+        sums = (
+            self._launcher.launch(*part.on_device(), tables, settings, groups, stream)
+            for part, groups in zip(self._parts, masks, strict=True)
+        )
+        return torch.cat([health, *sums], dim=1)
 
     def close(self) -> None:
-        with self._lock:
-            self._parts, self.resident_bytes = [], 0
-            self._device.release()
+        self._turns.between(self._free)
 
-    def _load(self, block: Block, resident: bool) -> None:
-        device, size = self._device, block_bytes([block])
-        orders = self._launcher.plan(block)
-        part = _Part(
-            Block(*(device.pin(torch.from_numpy(array)) for array in block)),
-            tuple(device.pin(torch.from_numpy(order)) for order in orders),
-            resident=False,
-        )
-        try:
-            part = part.on(device) if resident else part
-        except torch.OutOfMemoryError:  # another process took the memory
-            device.release()
-        self._parts.append(part)
-        self.resident_bytes += size if part.resident else 0
-        self.streamed_bytes += 0 if part.resident else size
-
-    def _tables(self, analysis: Analysis, points: Floats) -> tuple[Tables, Tensor]:
-        filled = np.pad(points, ((0, -len(points) % TABLE_POINTS), (0, 0)), mode="edge")
-        uploaded = self._device.upload(self._device.pin(torch.from_numpy(filled)))
-        built = (self._tabulator.tables(analysis, part) for part in uploaded.split(TABLE_POINTS))
-        columns = zip(*((*tables, health) for tables, health in built), strict=True)
-        *tables, health = (torch.cat(column)[: len(points)] for column in columns)
-        return Tables(*tables), health
-
-    def _halve(self, points: int) -> int:
+    def _free(self) -> None:
+        self._parts = []
+        self._graphs.forget(self._tables)
         self._device.release()
-        if points == 1:
+
+    def _budget(self) -> int:
+        return int(min(self._asked, self._device.capacity()))
+
+    def _room(self) -> int:
+        """For more rows, beside those of every catalogue that the process holds."""
+        in_use = max(self._device.in_use(), self.resident_bytes)  # not every allocator counts
+        return self._budget() - 5 * self._reserve // 2 - in_use
+
+    def _load(self, packer: Packer) -> None:
+        point_bytes = 0
+        for block in packer.blocks(self._reserve):  # out of turn, while other catalogues serve
+            point_bytes = max(point_bytes, self._launcher.bytes_per_point(block))
+            self._parts.append(part := Part(self._device, block, self._launcher.plan(block)))
+            with self._turns.take():
+                if not (part.size <= self._room() and part.promote()):
+                    part.pin()
+        self.median_distances = packer.median_distances
+        fitting = self._reserve // (TABLE_BYTES + point_bytes)
+        self.batch_points = self._whole_batch = int(np.clip(fitting, 1, _MOST_POINTS))
+        if self.streamed_bytes:
+            logger.warning(
+                "%.1f MB of %s do not fit in device memory and stream from the host for each "
+                "batch, until there is room",
+                self.streamed_bytes / 1e6,
+                self._share.catalog.name,
+            )
+
+    def _promote(self) -> None:
+        """Keep the blocks that now have room. This batch would have to upload them anyway."""
+        if not (before := self.streamed_bytes):
+            return
+        room = self._room()
+        for part in self._parts:
+            if not part.resident and part.size <= room and part.promote():
+                room -= part.size
+        if moved := before - self.streamed_bytes:
+            self._device.release()  # their pinned memory
+            logger.info(
+                "%.1f MB of %s have moved to the device, and %.1f MB still stream",
+                moved / 1e6,
+                self._share.catalog.name,
+                self.streamed_bytes / 1e6,
+            )
+
+    def _is_short(self) -> bool:
+        return time.monotonic() < self._short_until
+
+    def _make_room(self, points: int, last_try: bool) -> None:
+        """Give up what torch has cached, which a kernel may need to load, and halve the batch."""
+        self._graphs.clear()
+        self._device.release()
+        self._short_until = time.monotonic() + RECOVERY_SECONDS
+        self.batch_points = max(points // 2, 1)
+        if last_try:
             raise EngineUnavailable(
                 "The GPU has no memory left for even one point. Free some, or restart the server "
                 "with a smaller --device-memory so that more of the catalogue is streamed."
             )
-        logger.warning("Out of device memory with %d points at once; trying half", points)
-        return points // 2
+        logger.warning(
+            "Out of device memory with %d points at once; trying %d", points, self.batch_points
+        )

@@ -1,6 +1,6 @@
 """Memory and the stream of one GPU, shared by torch and numba."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -35,8 +35,9 @@ class Device:
     def pin(self, tensor: Tensor) -> Tensor:
         return tensor.pin_memory()
 
-    def upload(self, pinned: Tensor) -> Tensor:
-        return pinned.to(self.torch, non_blocking=True)
+    def upload(self, tensor: Tensor) -> Tensor:
+        """It may be dropped at once: CUDA stages pageable memory, and torch guards pinned."""
+        return tensor.to(self.torch, non_blocking=True)
 
     def empty(self, *shape: int) -> Tensor:
         return torch.empty(shape, dtype=torch.float64, device=self.torch)
@@ -45,8 +46,23 @@ class Device:
         """The tensor's memory as an argument for a kernel."""
         return cuda.as_cuda_array(tensor, sync=False)
 
+    def capture(self, work: Callable[[], None]) -> Callable[[], None]:
+        """Record what `work` queues, and return what queues all of it again as one launch."""
+        graph = torch.cuda.CUDAGraph()  # with a pool of its own, so that it can go at any time
+        # By default, CUDA would refuse the program's other threads an allocation meanwhile.
+        with torch.cuda.graph(graph, stream=self._stream, capture_error_mode="thread_local"):
+            work()
+        return graph.replay
+
+    def wait(self) -> None:
+        """Until all that is queued has run. It raises any error that the device has met."""
+        cuda.synchronize()
+
     def release(self) -> None:
+        """Hand back the memory that torch keeps for reuse, on the device and pinned."""
         torch.cuda.empty_cache()
+        if empty_host_cache := getattr(torch._C, "_host_emptyCache", None):
+            empty_host_cache()
 
 
 class SimulatedDevice(Device):
@@ -68,11 +84,17 @@ class SimulatedDevice(Device):
     def pin(self, tensor: Tensor) -> Tensor:
         return tensor
 
-    def upload(self, pinned: Tensor) -> Tensor:
-        return pinned.to(self.torch, copy=True)
+    def upload(self, tensor: Tensor) -> Tensor:
+        return tensor.to(self.torch, copy=True)
 
     def view(self, tensor: Tensor) -> Any:
         return tensor.numpy()
+
+    def capture(self, work: Callable[[], None]) -> Callable[[], None]:
+        return work
+
+    def wait(self) -> None:
+        pass
 
     def release(self) -> None:
         pass

@@ -1,7 +1,9 @@
 """Sends a batch to every shard, and puts the answers together only when all have come."""
 
+import logging
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -15,9 +17,11 @@ from sirenserve.catalog import Catalog
 from sirenserve.engine.contract.analysis import Analysis
 from sirenserve.engine.contract.backend import ShardState, Share, Slopes, Sums
 from sirenserve.engine.contract.errors import BackendError, EngineUnavailable
-from sirenserve.engine.sharded.host import ShareLost, hosts_for
+from sirenserve.engine.sharded.host import Loaded, ShareLost, hosts_for
 from sirenserve.engine.sharded.replica import Replica, result_of
 from sirenserve.engine.worker import Hardware
+
+logger = logging.getLogger(__name__)
 
 PATIENCE_SECONDS = 120.0  # for a lost shard, before a request is told to retry
 _PLACEMENT_SECONDS = 600.0
@@ -30,20 +34,13 @@ class Coordinator:
         shares = split(catalog, shards)
         self._hosts = hosts = hosts_for(shards * replicas, hardware)
         _await_placement(hosts.actors)
-        self._shards = [
-            [
-                Replica(
-                    f"shard {s} replica {r}", hosts.actors[r * shards + s], share, hosts.hardware
-                )
-                for r in range(replicas)
-            ]
-            for s, share in enumerate(shares)
-        ]
-        try:
-            first, *_ = (replica.start() for shard in self._shards for replica in shard)
-        except BaseException:
+        loaded = self._load(shares, hosts.hardware)
+        on_cpu = [each for each in loaded if each.backend == "cpu"]
+        first = (on_cpu or loaded)[0]
+        if 0 < len(on_cpu) < len(loaded):  # a point's bits would depend on which replica took it
+            logger.warning("All workers take the CPU, since on %s %s", first.node, first.note)
             self.close()
-            raise
+            self._load(shares, replace(hosts.hardware, backend="cpu"))
         self.name, self.note = first.backend, hosts.note or first.note
         self.median_distances = [d for one, *_ in self._shards for d in one.loaded.median_distances]
 
@@ -64,6 +61,20 @@ class Coordinator:
         for shard in self._shards:
             for replica in shard:
                 replica.close()
+
+    def _load(self, shares: list[Share], hardware: Hardware) -> list[Loaded]:
+        self._shards = [
+            [
+                Replica(f"shard {s} replica {r}", actor, share, hardware)
+                for r, actor in enumerate(self._hosts.actors[s :: len(shares)])
+            ]
+            for s, share in enumerate(shares)
+        ]
+        try:
+            return [replica.start() for shard in self._shards for replica in shard]
+        except BaseException:
+            self.close()
+            raise
 
     def _everywhere(
         self, method: str, analysis: Analysis, points: Floats, *more: Any
@@ -130,7 +141,7 @@ def _ready(shard: Sequence[Replica], deadline: float) -> list[Replica]:
 
 
 def _await_placement(actors: list[Any]) -> None:
-    checks = [actor.holds.remote("") for actor in actors]
+    checks = [actor.state.remote("") for actor in actors]
     _, waiting = ray.wait(checks, num_returns=len(checks), timeout=_PLACEMENT_SECONDS)
     if waiting:
         raise BackendError(

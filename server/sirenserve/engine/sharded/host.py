@@ -1,6 +1,8 @@
 """The Ray actors. There is one for each device, and it holds its share of every catalogue."""
 
+import logging
 import math
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,11 +10,14 @@ from weakref import WeakValueDictionary
 
 import ray
 
-from sirenserve.engine.contract.backend import Share
-from sirenserve.engine.contract.errors import BackendError
+from sirenserve.engine.contract.backend import ShardState, Share
+from sirenserve.engine.contract.errors import BackendError, DeviceLost
 from sirenserve.engine.contract.threads import usable_cores
+from sirenserve.engine.cuda.cards import present_card
 from sirenserve.engine.worker import Hardware, Worker
 from sirenserve.models.plugins import load_plugins, plugin_codes
+
+logger = logging.getLogger(__name__)
 
 
 class ShareLost(Exception):
@@ -23,7 +28,7 @@ class ShareLost(Exception):
 class Loaded:
     backend: str
     note: str
-    resident_bytes: int
+    state: ShardState
     node: str
     median_distances: list[float]
 
@@ -31,10 +36,12 @@ class Loaded:
 class Host:
     def __init__(self) -> None:
         self._workers: dict[str, Worker] = {}
+        self._lost_device = False
 
     def load(
         self, key: str, share: Share, hardware: Hardware, plugins: list[Path], codes: dict[str, str]
     ) -> Loaded:
+        self._end_if_lost()
         if key not in self._workers:
             load_plugins(plugins)
             if edited := [n for n, code in plugin_codes().items() if codes.get(n, code) != code]:
@@ -43,23 +50,37 @@ class Host:
                     "Give every node the same plugins, and restart the server after editing one."
                 )
             threads = min(hardware.threads or 1, usable_cores())
-            self._workers[key] = Worker(share, replace(hardware, threads=threads))
+            try:
+                self._workers[key] = Worker(share, replace(hardware, threads=threads))
+            except DeviceLost:
+                self._lost_device = True  # the caller is told why, and the next call ends it
+                raise
         worker = self._workers[key]
         node = ray.util.get_node_ip_address()
-        resident = worker.states()[0].resident_bytes
-        return Loaded(worker.name, worker.note, resident, node, worker.median_distances)
+        return Loaded(worker.name, worker.note, worker.states()[0], node, worker.median_distances)
 
-    def holds(self, key: str) -> bool:
-        return key in self._workers
+    def state(self, key: str) -> ShardState | None:
+        """That of a share, if it is held."""
+        self._end_if_lost()
+        return worker.states()[0] if (worker := self._workers.get(key)) else None
 
     def call(self, key: str, method: str, *arguments: Any) -> Any:
         if key not in self._workers:
             raise ShareLost
-        return getattr(self._workers[key], method)(*arguments)
+        try:
+            return getattr(self._workers[key], method)(*arguments)
+        except DeviceLost:
+            self._end_if_lost()
+            raise
 
     def unload(self, key: str) -> None:
         if (worker := self._workers.pop(key, None)) is not None:
             worker.close()
+
+    def _end_if_lost(self) -> None:
+        """Only a new process can use a GPU that has failed, and Ray restarts an actor that dies."""
+        if self._lost_device or any(w.states()[0].fault for w in list(self._workers.values())):
+            os._exit(1)
 
 
 class Hosts:
@@ -73,6 +94,13 @@ class Hosts:
         if hardware.backend == "auto" and not on_gpus:
             hardware = replace(hardware, backend="cpu")
             self.note = f"CUDA is not used: Ray has {gpus:g} GPUs for {count} workers"
+            if gpus or present_card():
+                logger.warning(
+                    "GPUs are left idle, and the CPUs will compute: Ray has %g for %d workers. "
+                    "Lower --shards or --replicas, or give Ray more",
+                    gpus,
+                    count,
+                )
         self.hardware = replace(hardware, threads=hardware.threads or max(1, int(cores // count)))
         # Asking for some CPU keeps actors off a head node that offers none. Where there are more
         # actors than cores, each asks for little enough that all of them fit.

@@ -3,6 +3,7 @@
 import logging
 import threading
 import uuid
+from dataclasses import replace
 from typing import Any
 
 import ray
@@ -22,14 +23,16 @@ class Replica:
     def __init__(self, name: str, actor: Any, share: Share, hardware: Hardware) -> None:
         self.name, self.ready, self._actor = name, False, actor
         self._key, self._restarts = uuid.uuid4().hex, 0
-        self._arguments = (self._key, share, hardware, plugin_files(), plugin_codes())
-        self._loading = actor.load.remote(*self._arguments)
+        self._share, self._hardware = share, hardware
+        self._plugins = plugin_files(), plugin_codes()
+        self._loading = self._load()
         self._closed = threading.Event()
 
     def start(self) -> Loaded:
         """Wait for the first load, and keep the share loaded from then on."""
         self.loaded: Loaded = result_of(self._loading)
-        self.ready = True
+        self._hardware = replace(self._hardware, backend=self.loaded.backend)  # to keep its bits
+        self._state, self.ready = self.loaded.state, True
         threading.Thread(target=self._watch, name=f"sirenserve-{self.name}", daemon=True).start()
         return self.loaded
 
@@ -37,10 +40,11 @@ class Replica:
         return self._actor.call.remote(self._key, method, *arguments)
 
     def state(self) -> ShardState:
-        resident = self.loaded.resident_bytes if self.ready else 0
-        return ShardState(
-            f"{self.name} on {self.loaded.node}", self.ready, resident, self._restarts
-        )
+        name = f"{self.name} on {self.loaded.node}"
+        if not self.ready:
+            return ShardState(name, False, 0, self._restarts)
+        held = self._state
+        return ShardState(name, True, held.resident_bytes, self._restarts, held.streamed_bytes)
 
     def close(self) -> None:
         self._closed.set()
@@ -51,7 +55,9 @@ class Replica:
     def _watch(self) -> None:
         while not self._closed.wait(_CHECK_SECONDS) and ray.is_initialized():
             try:
-                if not ray.get(self._actor.holds.remote(self._key)):
+                if state := ray.get(self._actor.state.remote(self._key)):
+                    self._state = state
+                else:
                     self.ready = False
                     self._reload()
                 self.ready = not self._closed.is_set()
@@ -59,10 +65,14 @@ class Replica:
                 self.ready = False
                 logger.warning("Waiting for %s: %s", self.name, str(error).splitlines()[-1])
 
+    def _load(self) -> Any:
+        return self._actor.load.remote(self._key, self._share, self._hardware, *self._plugins)
+
     def _reload(self) -> None:
         if self._closed.is_set():
             return
-        self.loaded = ray.get(self._actor.load.remote(*self._arguments))
+        self.loaded = ray.get(self._load())
+        self._state = self.loaded.state
         self._restarts += 1
         logger.warning("Restarted %s on %s", self.name, self.loaded.node)
         if self._closed.is_set():

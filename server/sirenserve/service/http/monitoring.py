@@ -29,13 +29,15 @@ PAGE_HEADERS = {
 router = APIRouter(tags=["monitoring"])
 
 
-@router.get("/healthz")
-async def health() -> Json:
-    """200 for as long as the process lives."""
+@router.get("/healthz", responses={503: {"description": "Its GPU has failed."}})
+async def health(request: Request) -> Json:
+    """200 unless the process needs a restart."""
+    if request.app.state.service.fault():
+        return Json({"status": "failed"}, 503)
     return Json({"status": "alive"})
 
 
-@router.get("/readyz", responses={503: {"description": "Starting, empty, degraded or draining."}})
+@router.get("/readyz", responses={503: {"description": "Not ready: the status says why."}})
 def readiness(request: Request) -> Json:
     """200 once every catalogue is warm. It lists the shards of those that the caller may use."""
     service: Service = request.app.state.service
@@ -99,6 +101,7 @@ def _shards(call: Call) -> list[dict[str, Any]]:
             "name": shard.name,
             "ready": shard.ready,
             "resident_bytes": shard.resident_bytes,
+            "streamed_bytes": shard.streamed_bytes,
             "restarts": shard.restarts,
         }
         for resident in call.residents()

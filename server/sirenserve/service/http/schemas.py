@@ -96,6 +96,7 @@ class Catalog(BaseModel):
     backend: str
     dtype: str
     resident_bytes: int
+    streamed_bytes: int = Field(description="What does not fit on its GPU.")
     observing_time: float | None = Field(description="In years.")
     spin_models: list[str] = Field(description="Those that its data can serve.")
     coverage: dict[str, tuple[float, float]] = Field(description="Of the found injections.")
