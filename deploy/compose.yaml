@@ -5,6 +5,7 @@ x-server: &server
   command: [serve, /catalogs, --watch]
   environment:
     SIRENSERVE_TOKEN_FILE: /access/tokens.json
+    NUMBA_CACHE_DIR: /home/siren/kernels
   ports:
     # Set PUBLISH_ON=0.0.0.0 for other hosts, and then give the server a certificate too.
     - ${PUBLISH_ON:-127.0.0.1}:50051:50051
@@ -12,6 +13,7 @@ x-server: &server
   volumes:
     - ${CATALOGS:?set CATALOGS to the folder of catalogue files}:/catalogs:ro
     - access:/access
+    - home:/home/siren # a new volume takes this folder's owner, so the server can write to it
   restart: unless-stopped
   stop_grace_period: 35s
   cap_drop: [ALL]
@@ -37,3 +39,4 @@ services:
 
 volumes:
   access:
+  home:

@@ -36,10 +36,12 @@ spec:
           labels: {sirenserve-ray: member}
         spec:
           enableServiceLinks: false
-          securityContext: {runAsNonRoot: true}
+          securityContext: {runAsNonRoot: true, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
           containers:
             - name: worker
               image: sirenserve:cuda
+              env:
+                - {name: NUMBA_CACHE_DIR, value: /kernels}
               resources:
                 requests: {cpu: "4", memory: 32Gi}
                 limits: {cpu: "4", memory: 32Gi, nvidia.com/gpu: 1}
@@ -50,9 +52,12 @@ spec:
                 initialDelaySeconds: 60
               volumeMounts:
                 - {name: catalogs, mountPath: /catalogs, readOnly: true}
+                - {name: kernels, mountPath: /kernels}
           volumes:
             - name: catalogs
               persistentVolumeClaim: {claimName: sirenserve-catalogs, readOnly: true}
+            - name: kernels
+              persistentVolumeClaim: {claimName: sirenserve-kernels}
 ---
 # Whoever reaches Ray's ports can run code on its nodes. Only the server's two are open to all.
 apiVersion: networking.k8s.io/v1

@@ -30,6 +30,7 @@ spec:
             - {name: SIRENSERVE_TOKEN_FILE, value: /access/tokens.json}
             - {name: SIRENSERVE_TLS_CERT, value: /tls/tls.crt}
             - {name: SIRENSERVE_TLS_KEY, value: /tls/tls.key}
+            - {name: NUMBA_CACHE_DIR, value: /kernels}
             - name: SIRENSERVE_THREADS
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
@@ -56,11 +57,14 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: catalogs, mountPath: /catalogs, readOnly: true}
+            - {name: kernels, mountPath: /kernels}
             - {name: tokens, mountPath: /access, readOnly: true}
             - {name: tls, mountPath: /tls, readOnly: true}
       volumes:
         - name: catalogs
           persistentVolumeClaim: {claimName: sirenserve-catalogs, readOnly: true}
+        - name: kernels
+          persistentVolumeClaim: {claimName: sirenserve-kernels}
         - name: tokens
           secret: {secretName: sirenserve-tokens}
         - name: tls

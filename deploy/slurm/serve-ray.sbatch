@@ -11,7 +11,13 @@
 #SBATCH --signal=B:TERM@60
 set -euo pipefail
 
-inside=(apptainer exec --nv --writable-tmpfs "${IMAGE:-sirenserve.sif}")
+# Compiled kernels are kept from job to job. A job can do without.
+cache=${NUMBA_CACHE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/sirenserve}
+options=(--nv)
+if mkdir -p "$cache"; then
+    options+=(--bind "$cache" --env "NUMBA_CACHE_DIR=$cache")
+fi
+inside=(apptainer exec "${options[@]}" "${IMAGE:-sirenserve.sif}")
 port=${PORT:-50051}
 head=$SLURMD_NODENAME:6379
 resources=(--num-cpus="$SLURM_CPUS_ON_NODE" --num-gpus="$SLURM_GPUS_ON_NODE")
