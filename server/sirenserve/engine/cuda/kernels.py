@@ -44,14 +44,24 @@ def group_kernel(groups: Array, wanted: Array, terms: Array, sums: Array) -> Non
         sum_group(inputs(groups), inputs(terms), point, group, outputs(sums))
 
 
+class Shape(NamedTuple):
+    """Of a launch."""
+
+    blocks: int
+    threads: int
+    stream: Any
+    shared_bytes: int = 0
+    fits_all_rows: bool = False  # then the kernel needs no registers to weigh a row again
+
+
 class Kernel:
-    """Launched as numba's are. It is compiled for each size of block, at its first such launch."""
+    """Launched as numba's are. It is compiled for each kind of team, at its first such launch."""
 
     def __init__(self, function: Any, dtype: str) -> None:
-        self.for_threads = cache(partial(_specialised, function, dtype))
+        self.for_team = cache(partial(_specialised, function, dtype))
 
-    def __getitem__(self, configuration: tuple) -> Any:
-        return self.for_threads(configuration[1])[configuration]
+    def __getitem__(self, shape: Shape) -> Any:
+        return self.for_team(shape.threads, shape.fits_all_rows)[shape[:4]]
 
 
 class Kernels(NamedTuple):
@@ -64,12 +74,13 @@ def compiled(dtype: str) -> Kernels:
     return Kernels(Kernel(span_kernel, dtype), Kernel(group_kernel, dtype))
 
 
-def _specialised(kernel: Any, dtype: str, threads: int) -> Any:
+def _specialised(kernel: Any, dtype: str, threads: int, fits_all_rows: bool) -> Any:
     # On the kernel alone, `fastmath` makes float32 division and roots approximate, and leaves the
     # order of sums and the meaning of NaN. With nothing to link, `lto` would only compile twice.
     # Without the 1, which is the fewest blocks to a multiprocessor, ptxas spills to fit more.
     jit = partial(cuda.jit, launch_bounds=(threads, 1), fastmath=True, lto=False)
-    return Specialiser(getattr(np, dtype), operations(dtype, threads), _inline).kernel(kernel, jit)
+    team = operations(dtype, threads, fits_all_rows)
+    return Specialiser(getattr(np, dtype), team, _inline).kernel(kernel, jit)
 
 
 def _inline(function: Any) -> Any:

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from sirenserve.engine.contract.backend import FIELDS
 from sirenserve.engine.cuda.device import Device
-from sirenserve.engine.cuda.kernels import compiled
+from sirenserve.engine.cuda.kernels import Shape, compiled
 from sirenserve.engine.cuda.operations import MOST_WARPS, WARP
 from sirenserve.engine.cuda.teams import TEAMS, Team, launch_orders
 from sirenserve.engine.kernels.layout import COUNT, Block, KernelSettings, Scratch, Tables
@@ -51,9 +51,10 @@ class Launcher:
                 sizes = team.sizes(settings.kde_points, self._itemsize)
                 *starts, total = np.cumsum([MOST_WARPS, *sizes], dtype=np.int32)
                 parts = Scratch(*starts), Scratch(*np.array(sizes, dtype=np.int32))
-                shape = len(order) * points, team.threads, stream, int(total) * self._itemsize
+                memory, fits = int(total) * self._itemsize, team.most_rows <= sizes.z
+                shape = Shape(len(order) * points, team.threads, stream, memory, fits)
                 arguments = block, tables, settings, *parts, device.view(order), mask, terms
                 self._kernels.spans[shape](*arguments)
-        blocks = -(-points * len(wanted) // WARP)
-        self._kernels.groups[blocks, WARP, stream](block.groups, mask, terms, device.view(sums))
+        shape = Shape(-(-points * len(wanted) // WARP), WARP, stream)
+        self._kernels.groups[shape](block.groups, mask, terms, device.view(sums))
         return sums.flatten(1)

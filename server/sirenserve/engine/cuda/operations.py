@@ -116,7 +116,7 @@ def fast_log(x: Varying) -> Varying:
     return _binary_log(x) * _LN_2
 
 
-def operations(dtype: str, threads: int) -> dict[str, Any]:
+def operations(dtype: str, threads: int, fits_all_rows: bool) -> dict[str, Any]:
     """What takes the place of each name of `kernels.team`."""
     together = width, member, is_leader, sync, team_sum, team_max
     alone = gather, prefetch, maximum, minimum
@@ -128,6 +128,7 @@ def operations(dtype: str, threads: int) -> dict[str, Any]:
         "record_of_four": reader(4, records=True),
         **({"exp": fast_exp, "log": fast_log} if dtype == "float32" else {}),
         "CACHES_ALL_ROWS": False,
+        "FITS_ALL_ROWS": fits_all_rows,
         "DTYPE": np.dtype(dtype),
         "THREADS": threads,
     }

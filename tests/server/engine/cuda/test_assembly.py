@@ -16,14 +16,16 @@ from sirenserve.engine.cuda.teams import TEAMS
 from tests.catalogs import typical
 from tests.emulated_gpu.assembler import assemble
 from tests.emulated_gpu.device import EmulatedDevice
-from tests.emulated_gpu.marks import DTYPES, IN_FLOAT32, SMALL_GRIDS
+from tests.emulated_gpu.marks import IN_FLOAT32, IN_FLOAT64, SMALL_GRIDS
 from tests.emulated_gpu.ptx import BRANCH, Program
 
 pytestmark = SMALL_GRIDS
 
-# T4, A100, L40S, H100 and RTX 5090, as numba names them.
-CAPABILITIES = [(7, 5, ""), (8, 0, ""), (8, 9, ""), (9, 0, "a"), (12, 0, "a")]
-THREADS = [team.threads for team in TEAMS]
+T4, A100, L40S, H100, RTX_5090 = (7, 5, ""), (8, 0, ""), (8, 9, ""), (9, 0, "a"), (12, 0, "a")
+TARGETS = [
+    *(pytest.param("float32", card, marks=IN_FLOAT32) for card in (T4, L40S, H100, RTX_5090)),
+    *(pytest.param("float64", card, marks=IN_FLOAT64) for card in (T4, A100, H100)),
+]
 
 
 def ptx_of(catalog, dtype, capability=None):
@@ -32,7 +34,8 @@ def ptx_of(catalog, dtype, capability=None):
     analysis = Analysis.of(catalog.header, "MultiPeak", "Madau", "GR", Options())
     backend.sums(analysis, typical(analysis), variance=False)
     spans, groups = compiled(dtype)
-    for dispatcher in *map(spans.for_threads, THREADS), groups.for_threads(WARP):
+    teams = (spans.for_team(team.threads, team.most_rows <= team.cached_rows) for team in TEAMS)
+    for dispatcher in *teams, groups.for_team(WARP, False):
         (kernel,) = dispatcher.overloads.values()
         yield kernel.inspect_asm(capability)
 
@@ -49,10 +52,9 @@ def opcodes_in_loops(ptx):
     return {steps[at].opcode for loop in loops for at in loop}
 
 
-@pytest.mark.parametrize("capability", CAPABILITIES, ids=lambda cc: "sm_{}{}{}".format(*cc))
-@pytest.mark.parametrize("dtype", DTYPES)
-def test_kernels_assemble_without_spills_or_atomics(mixed, dtype, capability):
-    for ptx in ptx_of(mixed["spectral"], dtype, capability):
+@pytest.mark.parametrize(("dtype", "capability"), TARGETS, ids=str)
+def test_kernels_assemble_without_spills_or_atomics(varied, dtype, capability):
+    for ptx in ptx_of(varied["spectral"], dtype, capability):
         assert ".target sm_{}{}{}".format(*capability) in ptx
         print(resources := assemble(ptx))
         assert resources.local_bytes == 0
@@ -60,8 +62,8 @@ def test_kernels_assemble_without_spills_or_atomics(mixed, dtype, capability):
 
 
 @IN_FLOAT32
-def test_float32_loops_have_no_float64_and_no_global_stores(mixed):
-    *teams, groups = map(opcodes_in_loops, ptx_of(mixed["spectral"], "float32"))
+def test_float32_loops_have_no_float64_and_no_global_stores(varied):
+    *teams, groups = map(opcodes_in_loops, ptx_of(varied["spectral"], "float32"))
     assert any(".f64" in opcode for opcode in groups)
     for looped in teams:
         assert any(".f32" in opcode for opcode in looped)

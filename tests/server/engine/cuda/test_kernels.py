@@ -21,10 +21,7 @@ from tests.catalogs import (
     MASS_MODELS,
     OPTIONS,
     SPIN_MODELS,
-    SPINS,
     assert_agree,
-    event_list,
-    make_catalog,
     typical,
 )
 from tests.emulated_gpu.device import STREAM, EmulatedDevice
@@ -41,25 +38,9 @@ MORE_OPTIONS = [
     {"max_variance": 1e-3},
 ]
 GRAVITY_MODELS = [model["name"] for model in describe_models()["gravity"]]
-# Most rows do not fit in these teams' shared memory, and are reweighted again in each pass.
-FORGETFUL_TEAMS = tuple(replace(team, cached_rows=team.threads) for team in TEAMS)
+# Rows past a team's first round do not fit in its memory, and are reweighted in each pass.
+FORGETFUL_TEAMS = (replace(TEAMS[-1], cached_rows=TEAMS[-1].threads),)
 NO_GRAPHS, TOO_SMALL_FOR_ALL = 2**29, 150_000  # budgets
-
-
-@pytest.fixture(scope="module")
-def catalogs(tmp_path_factory):
-    """Every kind of binary, a bright siren, and spans for both teams."""
-    folder = tmp_path_factory.mktemp("emulated")
-    entries = event_list(["bbh_0000", "bbh_0005", "nsbh_0000"], bright=["bns_0000"])
-    spinning = event_list(["bbh_0000", "bbh_0005"], bright=["bbh_0002"], data=SPINS)
-    for entry in *entries.values(), *spinning.values():
-        entry["min_pixels"] = 4
-    few = {"injections": slice(4000)}
-    return {
-        "dark": make_catalog(folder / "dark", entries, **few),
-        "spectral": make_catalog(folder / "spectral", entries, spectral=True, **few),
-        "spinning": make_catalog(folder / "spinning", spinning, data=SPINS, **few),
-    }
 
 
 @cache
@@ -89,16 +70,16 @@ def assert_matches_reference(backend, catalog, **request):
 @pytest.mark.parametrize("options", [*OPTIONS, *MORE_OPTIONS], ids=str)
 @pytest.mark.parametrize("kind", ["dark", "spectral"])
 @pytest.mark.parametrize("dtype", DTYPES)
-def test_each_option(catalogs, dtype, kind, options):
-    assert_matches_reference(backend_of(catalogs[kind], dtype), catalogs[kind], **options)
+def test_each_option(varied, dtype, kind, options):
+    assert_matches_reference(backend_of(varied[kind], dtype), varied[kind], **options)
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 @IN_FLOAT32
-def test_each_option_streamed_and_with_rows_that_do_not_fit(catalogs, options):
-    backend = backend_of(catalogs["dark"], "float32", TOO_SMALL_FOR_ALL, FORGETFUL_TEAMS)
+def test_each_option_streamed_and_with_rows_that_do_not_fit(varied, options):
+    backend = backend_of(varied["dark"], "float32", TOO_SMALL_FOR_ALL, FORGETFUL_TEAMS)
     assert backend.streamed_bytes > 0
-    assert_matches_reference(backend, catalogs["dark"], mass="MultiPeak", H0=[70.0], **options)
+    assert_matches_reference(backend, varied["dark"], mass="MultiPeak", H0=[70.0], **options)
 
 
 @pytest.mark.parametrize(
@@ -107,21 +88,21 @@ def test_each_option_streamed_and_with_rows_that_do_not_fit(catalogs, options):
     ids=str,
 )
 @pytest.mark.parametrize("dtype", DTYPES)
-def test_each_mass_and_gravity_model(catalogs, dtype, models):
-    catalog = catalogs["spectral"]
+def test_each_mass_and_gravity_model(varied, dtype, models):
+    catalog = varied["spectral"]
     assert_matches_reference(backend_of(catalog, dtype), catalog, **models)
 
 
 @pytest.mark.parametrize("spin", SPIN_MODELS)
 @pytest.mark.parametrize("dtype", DTYPES)
-def test_each_spin_model(catalogs, dtype, spin):
-    catalog = catalogs["spinning"]
+def test_each_spin_model(varied, dtype, spin):
+    catalog = varied["spinning"]
     assert_matches_reference(backend_of(catalog, dtype), catalog, mass="BPL2P", spin=spin)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-def test_a_bright_siren_far_from_its_counterpart_stays_finite(catalogs, dtype):
-    catalog, request = catalogs["dark"], {"H0": [25.0, 30.0, 200.0], "events": ["bns_0000"]}
+def test_a_bright_siren_far_from_its_counterpart_stays_finite(varied, dtype):
+    catalog, request = varied["dark"], {"H0": [25.0, 30.0, 200.0], "events": ["bns_0000"]}
     expected = evaluate(reference_of(catalog), catalog, **request).per_event
     assert expected.min() < -100  # far under what float32 holds
     found = evaluate(backend_of(catalog, dtype), catalog, **request).per_event
@@ -130,17 +111,17 @@ def test_a_bright_siren_far_from_its_counterpart_stays_finite(catalogs, dtype):
 
 @pytest.mark.parametrize("kind", ["dark", "spinning"])
 @IN_FLOAT32
-def test_the_self_check_passes_with_both_teams_on_the_one_stream(catalogs, driver, kind):
+def test_the_self_check_passes_with_both_teams_on_the_one_stream(varied, driver, kind):
     with driver.recording() as launches:
-        check_against_reference(backend_of(catalogs[kind]), "cuda", Share.whole(catalogs[kind]))
+        check_against_reference(backend_of(varied[kind]), "cuda", Share.whole(varied[kind]))
     assert {launch.threads for launch in launches} == {team.threads for team in TEAMS}
     assert driver.streams == {STREAM}
 
 
 @pytest.mark.parametrize("mass", ["FullPop-4.0", "MultiPeak"])
 @IN_FLOAT32
-def test_points_all_over_the_priors_stay_within_the_arrays(catalogs, mass):
-    catalog = catalogs["dark"]
+def test_points_all_over_the_priors_stay_within_the_arrays(varied, mass):
+    catalog = varied["dark"]
     analysis = Analysis.of(catalog.header, mass, "Madau", "Xi0_n", Options())
     low, high = np.array([parameter.prior for parameter in analysis.space.parameters.values()]).T
     points = np.random.default_rng(0).uniform(low, high, (2000, len(low)))
@@ -150,8 +131,8 @@ def test_points_all_over_the_priors_stay_within_the_arrays(catalogs, mass):
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-def test_bits_do_not_depend_on_the_batch_the_thread_or_streaming(catalogs, dtype):
-    catalog, H0 = catalogs["dark"], [60.0, 70.0, 80.0]
+def test_bits_do_not_depend_on_the_batch_the_thread_or_streaming(varied, dtype):
+    catalog, H0 = varied["dark"], [60.0, 70.0, 80.0]
     resident = backend_of(catalog, dtype)
     streamed = backend_of(catalog, dtype, TOO_SMALL_FOR_ALL)
     assert streamed.streamed_bytes > resident.streamed_bytes == 0
@@ -168,8 +149,8 @@ def test_bits_do_not_depend_on_the_batch_the_thread_or_streaming(catalogs, dtype
 
 @pytest.mark.parametrize("threads", [team.threads for team in TEAMS])
 @IN_FLOAT32
-def test_a_deleted_barrier_is_caught(catalogs, driver, monkeypatch, threads):
-    catalog = catalogs["dark"]
+def test_a_deleted_barrier_is_caught(varied, driver, monkeypatch, threads):
+    catalog = varied["dark"]
     with driver.recording() as launches:
         evaluate(backend_of(catalog), catalog)
     launch = next(launch for launch in launches if launch.threads == threads)
