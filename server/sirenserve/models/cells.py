@@ -37,4 +37,4 @@ def cells_between(masses: Sequence[Tensor], count: int, dtype: torch.dtype) -> C
     origins = edges[:, :-1] - (firsts[:, :-1] - 0.5) * steps
     widths = steps.gather(-1, segment)
     number = torch.arange(count, dtype=torch.float64, device=edges.device)
-    return Cells(edges, firsts, torch.addcmul(origins.gather(-1, segment), number, widths), widths)
+    return Cells(edges, firsts, origins.gather(-1, segment) + number * widths, widths)

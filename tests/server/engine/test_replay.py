@@ -10,17 +10,17 @@ from sirenserve.engine.cpu.replay.tables import HostTables, record
 from sirenserve.engine.tables.tabulation import Tabulator
 from sirenserve.models import register
 from sirenserve.models.registry import MODELS
-from tests.catalogs import SPIN_MODELS
 from tests.server.engine.test_prior_box import points_of
 
 CPU = torch.device("cpu")
 FAMILIES = [
-    ("MultiPeak", "Madau", "GR", "None"),
+    ("MultiPeak", "Madau", "GR", "chi_eff"),
     ("FullPop-4.0", "PowerLaw", "cM", "None"),
     ("BBH-powerlaw-spline-5", "None", "pchip_dgw_demw_ratio", "None"),
     ("NSBH-broken-powerlaw", "Madau", "extra_dimension", "None"),
     ("BNS", "Madau", "Xi0_n", "None"),
-    *(("BPL2P", "Madau", "GR", spin) for spin in SPIN_MODELS),
+    ("BPL2P", "Madau", "GR", "Transition"),
+    ("BBH-powerlaw", "Madau", "GR", "Beta"),
 ]
 
 
@@ -70,6 +70,26 @@ def test_constants_that_are_written_to_and_mixed_types_are_replayed():
     for values in np.random.default_rng(0).normal(0, 10, (2, 1, 3)):
         for found, expected in zip(recording(values), function(torch.tensor(values)), strict=True):
             np.testing.assert_array_equal(found, expected.numpy(), strict=True)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_each_loop_has_torchs_bits_at_awkward_values(dtype):
+    def function(x):
+        a, b = x[:1], x[1:]
+        cells = (a > 0).cumsum(-1) % a.shape[-1]
+        return (
+            *(a + b, a - b, a * b, a / b, 0.1 - a, a * 0.1, a / 0.3, -a, a.abs(), 1 / a, a**2),
+            *(a == b, a != b, a < b, a <= 0.1, a > b, (a >= b) & (b > 0), (a > 0) * b),
+            *(a.maximum(b), a.minimum(b), a.clamp(-0.1, 1), a.clamp(max=0.1), a.clamp(min=b)),
+            *(a.where(a > b, 0.1), a.float(), a.cumsum(-1), a.gather(-1, cells)),
+            *(a.scatter_add(-1, cells, b), torch.stack([a, b], -1), torch.stack([x, x], 1)),
+        )
+
+    values = [0.1, -1 / 3, 7, 0, 3e38, -1e-30, np.inf, -np.inf, np.nan]
+    pairs = np.array(np.meshgrid(values, values), dtype).reshape(2, -1)
+    replayed = Recording(function, np.ones_like(pairs))(pairs)
+    for found, expected in zip(replayed, function(torch.tensor(pairs)), strict=True):
+        np.testing.assert_array_equal(found, expected.numpy(), strict=True)
 
 
 def test_a_function_that_branches_on_a_value_is_refused():

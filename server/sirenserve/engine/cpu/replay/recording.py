@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
@@ -26,13 +25,13 @@ class Recording:
         with torch.inference_mode(False), _Recorder() as recorder:  # so calls come in basic parts
             results = function(given)
         calls = _reusing_memory(_varying(recorder.calls, given), kept=results)
-        self._steps = [step for call in calls for step in steps_of(call)]
+        self._steps = list(steps_of(calls))
         self._given, self._results = given.numpy(), [result.numpy() for result in results]
         self._in_use = threading.Lock()
 
     def __call__(self, values: NDArray) -> list[NDArray]:
         """The function's results for an input of the example's shape."""
-        with self._in_use, np.errstate(all="ignore"), torch.inference_mode():
+        with self._in_use, torch.inference_mode():
             self._given[...] = values
             for step in self._steps:
                 step()

@@ -1,42 +1,22 @@
-"""The cheapest way to repeat a torch call on the same memory.
+"""The cheapest way to repeat torch's calls on the same memory.
 
-NumPy's calls cost a fifth of torch's. It takes those that copy, compare, or round as IEEE 754 lays
-down, so the bits are torch's. All others, such as exp, stay with torch.
+Loops take the calls that copy, compare, or round as IEEE 754 lays down, so the bits are torch's.
+All others, such as exp, stay with torch.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
+
+from sirenserve.engine.cpu.replay.loops import FORMULAS, TYPES, Loop, Program
 
 Step = Callable[[], object]
 
-_EXACT: dict[str, np.ufunc] = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "neg": np.negative,
-    "abs": np.absolute,
-    "reciprocal": np.reciprocal,
-    "round": np.rint,
-    "maximum": np.maximum,
-    "minimum": np.minimum,
-    "clamp_min": np.maximum,
-    "clamp_max": np.minimum,
-    "eq": np.equal,
-    "ne": np.not_equal,
-    "lt": np.less,
-    "le": np.less_equal,
-    "gt": np.greater,
-    "ge": np.greater_equal,
-    "bitwise_and": np.bitwise_and,
-}
+_SYNONYMS = {"clamp_min": "maximum", "clamp_max": "minimum"}
 
 
 class Call(NamedTuple):
@@ -56,72 +36,96 @@ class Call(NamedTuple):
         return self.name.endswith("_")
 
 
-def steps_of(call: Call) -> list[Step]:
-    """Together they write the call's results anew, from what its arguments then hold."""
-    return _in_numpy(call) or [_in_torch(call)]
+class _Unfit(Exception):
+    """Loops cannot stand in for a call."""
 
 
-def _in_numpy(call: Call) -> list[Step] | None:
-    out = call.results[0]
-    form: tuple[Any, ...] = (call.name.removesuffix("_"), *call.arguments)
+def steps_of(calls: Iterable[Call]) -> Iterator[Step]:
+    """Together they write the calls' results anew, from what the arguments then hold."""
+    loops: list[Loop] = []
+    for call in calls:
+        try:
+            loops += _loops_of(call)
+        except _Unfit:
+            if loops:
+                yield Program(loops)
+                loops = []
+            yield _in_torch(call)
+    yield Program(loops)
+
+
+def _loops_of(call: Call) -> list[Loop]:
+    out, name = call.results[0], call.name.removesuffix("_")
+    form: tuple[Any, ...] = (_SYNONYMS.get(name, name), *call.arguments)
     match form:
         case ("clone" | "_to_copy", source) | ("copy" | "fill", _, source):
-            return [_copy(out, source)]
-        case ("zeros" | "new_zeros" | "zeros_like" | "ones_like" as name, *_):
-            return [_copy(out, int("ones" in name))]
-        case ("cat" | "stack" as name, parts, axis):
+            return [_loop("copy", out, source)]
+        case ("zeros" | "new_zeros" | "zeros_like" | "ones_like", *_):
+            return [_loop("copy", out, int("ones" in name))]
+        case ("cat" | "stack", parts, axis):
             sizes = [part.shape[axis] for part in parts] if name == "cat" else None
             places = out.split(sizes, axis) if sizes else out.unbind(axis)
-            return list(map(_copy, places, parts))
+            return list(map(partial(_loop, "copy"), places, parts))
         case ("constant_pad_nd", source, (before, after), *value) if min(before, after) >= 0:
             inner = out.narrow(-1, before, source.shape[-1])
-            return [_copy(out, value[0] if value else 0), _copy(inner, source)]
+            return [_loop("copy", out, value[0] if value else 0), _loop("copy", inner, source)]
         case ("where", mask, chosen, other) | ("masked_fill", other, mask, chosen):
-            target, source, where = (_array(x, out) for x in (out, chosen, mask))
-            return [_copy(out, other), partial(np.copyto, target, source, "unsafe", where)]
+            return [_loop("where", out, mask, chosen, other)]
         case ("gather", table, -1, cells) if _is_row(table):
-            return [partial(table.numpy().take, cells.numpy(), None, out.numpy(), "clip")]
-        case ("scatter", table, -1, cells, Tensor() as source) if _is_row(table):
-            return [_copy(out, table), partial(out.numpy().put, cells.numpy(), source.numpy())]
-        case ("cumsum", source, -1) if out.dtype != torch.float32:  # which torch adds in float64
-            return [partial(np.add.accumulate, source.numpy(), -1, out.numpy().dtype, out.numpy())]
-        case ("clamp", source, low, high) if low is not None and high is not None:
-            first, second = _exact("maximum", out, source, low), _exact("minimum", out, out, high)
-            return first and second and first + second
+            return [Loop("copy", (_flat(out), _flat(table), _flat(cells)), indexed=(1,))]
+        case ("scatter" | "scatter_add", table, -1, cells, Tensor() as source) if _is_row(table):
+            into, others = _flat(out), (_flat(source)[: cells.numel()], _flat(cells))
+            if name == "scatter":
+                return [_loop("copy", out, table), Loop("copy", (into, *others), indexed=(0,))]
+            return [_loop("copy", out, table), Loop("add", (into, into, *others), indexed=(0, 1))]
+        case ("cumsum", source, -1) if _is_row(source) and out.dtype != torch.float32:
+            sums = _flat(out)  # torch would keep those of float32 in float64
+            return [_loop("copy", out, source), Loop("add", (sums[1:], sums[:-1], sums[1:]))]
+        case _ if call.keywords:
+            raise _Unfit
+        case ("clamp", source, None, high):
+            return [_exact("minimum", out, source, high)]
+        case ("clamp", source, low, high) if high is not None:
+            return [_exact("maximum", out, source, low), _exact("minimum", out, out, high)]
+        case ("neg", source):
+            return [_exact("mul", out, source, -1)]
+        case ("reciprocal", source):
+            return [_exact("div", out, 1, source)]
         case ("pow", Tensor() as source, int(2)):
-            return _exact("mul", out, source, source)
-        case ("rsub", right, left) if not call.keywords:
-            return _exact("sub", out, left, right)
-        case (name, *operands) if name in _EXACT and not call.keywords:
-            return _exact(name, out, *operands)
-    return None
+            return [_exact("mul", out, source, source)]
+        case ("bitwise_and", left, right) if out.dtype == torch.bool:
+            return [_exact("mul", out, left, right)]
+        case ("rsub", right, left):
+            return [_exact("sub", out, left, right)]
+        case (formula, *operands) if formula in FORMULAS and len(operands) <= 2:
+            return [_exact(formula, out, *operands)]
+    raise _Unfit
 
 
-def _exact(name: str, out: Tensor, *operands: Any) -> list[Step] | None:
-    """None unless NumPy would work in the same type as torch."""
-    function, dtype = _EXACT[name], torch.result_type(operands[0], operands[-1])
-    arrays = [_array(operand, out, dtype) for operand in operands]
+def _exact(formula: str, out: Tensor, *operands: Any) -> Loop:
+    """Arithmetic, unless torch would first round a tensor to another type."""
+    dtype = torch.result_type(operands[0], operands[-1])
     types = {operand.dtype for operand in operands if isinstance(operand, Tensor)}
-    if dtype == torch.float64:
-        types -= {torch.bool, torch.int64}
-    if len(operands) != function.nin or types != {dtype} or out.dtype not in (dtype, torch.bool):
-        return None
-    return [partial(function, *arrays, out=_array(out, out))]
+    if out.dtype not in (dtype, torch.bool) or (dtype != torch.float64 and types != {dtype}):
+        raise _Unfit
+    return _loop(formula, out, *operands, dtype=dtype)
+
+
+def _loop(formula: str, out: Tensor, *operands: Any, dtype: torch.dtype | None = None) -> Loop:
+    tensors = (torch.as_tensor(x, dtype=getattr(x, "dtype", dtype or out.dtype)) for x in operands)
+    return Loop(formula, tuple(_flat(tensor.expand_as(out)) for tensor in (out, *tensors)))
+
+
+def _flat(tensor: Tensor) -> Tensor:
+    """A view with one axis."""
+    if tensor.dtype in TYPES:
+        with suppress(RuntimeError):
+            return tensor.view(-1)
+    raise _Unfit
 
 
 def _is_row(tensor: Tensor) -> bool:
-    return tensor.numel() == tensor.shape[-1]
-
-
-def _copy(out: Tensor, source: Any) -> Step:
-    return partial(_array(out, out).__setitem__, ..., _array(source, out))
-
-
-def _array(value: Any, out: Tensor, dtype: torch.dtype | None = None) -> NDArray:
-    """An operand, with as few axes as can be: NumPy is quickest with one or none."""
-    if not isinstance(value, Tensor):
-        return torch.tensor(value, dtype=dtype or out.dtype).numpy()
-    return (value if value.numel() == 1 else value.expand_as(out)).numpy().squeeze()
+    return tensor.shape[:-1].numel() == 1
 
 
 def _in_torch(call: Call) -> Step:

@@ -16,7 +16,7 @@ from sirenserve.models.registry import Model
 
 logger = logging.getLogger(__name__)
 
-MOST_REPLAYED = 5  # points: for more, torch's cost per call is shared widely enough
+MOST_REPLAYED = 10  # points: for more, torch's cost per call is shared widely enough
 _REMEMBERED = 32  # recordings, of about a megabyte each
 
 
