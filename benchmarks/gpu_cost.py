@@ -143,7 +143,14 @@ def function_at(file, line):
 def compile_with_lines(work):
     """The cache does not tell such kernels from others, so they get a folder of their own."""
     from numba import config, cuda
+    from numba.cuda.cudadrv import nvvm
 
+    def without_variables(modules, build=nvvm.compile_ir, **options):
+        """numba notes where variables are too, and NVVM fails at some of those notes."""
+        note = re.compile(r'^ *call void @"llvm\.dbg.*$', re.M)
+        return build([note.sub("", module) for module in modules], **options)
+
+    nvvm.compile_ir = without_variables
     os.environ["NUMBA_CACHE_DIR"] = str(work / "kernels-with-lines")
     config.reload_config()
     cuda.jit = partial(cuda.jit, lineinfo=True)
