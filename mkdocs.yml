@@ -56,5 +56,5 @@ nav:
   - Analyse it:
       [analysis.md, models.md, priors.md, sampling.md, guided.md, folders.md, results.md, scripts.md]
   - Trust the result: [systematics.md, method.md, validation.md, performance.md, references.md]
-  - Run a server: [operations.md, gpu.md, ray.md, deploy.md]
+  - Run a server: [operations.md, gpu.md, benchmark.md, ray.md, deploy.md]
   - Reference: [commands.md, python.md, api.md, development.md]

@@ -13,7 +13,18 @@ if TYPE_CHECKING:
 
 __all__ = ["main"]
 
-COMMANDS = ("demo", "prepare", "inspect", "serve", "los", "simulate", "run", "token", "compile")
+COMMANDS = (
+    "demo",
+    "prepare",
+    "inspect",
+    "serve",
+    "los",
+    "simulate",
+    "run",
+    "token",
+    "compile",
+    "benchmark",
+)
 _HELP = """A likelihood server for gravitational-wave cosmology.
 
 Try `sirenserve demo`. With your own data: `prepare` a catalogue file, and analyse it with
