@@ -6,7 +6,7 @@ Each lane's neighbouring elements come in one plain load, and are then transpose
 from llvmlite import ir
 from numba.core import cgutils
 
-from sirenserve.engine.cpu.lanes import WIDTH, Emitter, Lanes
+from sirenserve.engine.cpu.lanes import WIDTH, Emitter, InPlace, Lanes
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _GROUPS = range(0, WIDTH, 4)  # shuffles are cheapest within four lanes
@@ -39,15 +39,19 @@ def gather(e: Emitter, count: int) -> list[ir.Value]:
 def _runs(e: Emitter, count: int) -> list[ir.Value]:
     """Each lane's elements. Indices go through memory, which is faster than extracting them."""
     builder, element = e.builder, e.kinds[0].dtype
-    spill = cgutils.alloca_once(builder, e.values[1].type)
-    builder.store(e.values[1], spill)
-    indices, data, runs = builder.bitcast(spill, _I32.as_pointer()), e.data(), []
+    indices, data, runs = e.values[1], e.data(), []
+    if not isinstance(e.kinds[1], InPlace):
+        indices = cgutils.alloca_once(builder, e.values[1].type)
+        builder.store(e.values[1], indices)
     run = ir.VectorType(e.llvm(element), count).as_pointer()
-    for lane in range(WIDTH):
-        index = _VolatileLoad(builder.block, builder.gep(indices, [_I32(lane)]))
-        builder._insert(index)
-        address = builder.bitcast(builder.gep(data, [builder.sext(index, _I64)]), run)
-        runs.append(builder.load(address, align=element.bitwidth // 8))
+    pairs = builder.bitcast(indices, _I64.as_pointer())  # loads are the limit, so read two in one
+    for number in range(WIDTH // 2):
+        pair = _VolatileLoad(builder.block, builder.gep(pairs, [_I32(number)]))
+        pair.align = 4
+        builder._insert(pair)
+        for index in (builder.and_(pair, _I64(2**32 - 1)), builder.lshr(pair, _I64(32))):
+            address = builder.bitcast(builder.gep(data, [index]), run)
+            runs.append(builder.load(address, align=element.bitwidth // 8))
     return runs
 
 

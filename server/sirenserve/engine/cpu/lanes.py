@@ -1,7 +1,7 @@
 """A numba type for WIDTH numbers at once, which LLVM maps to the machine's vector registers.
 
 numba does not vectorise loops that look up tables or add floats. With explicit vectors it need
-not, and sums keep one order on every machine. Each operation here also takes plain scalars.
+not, and sums keep one order. Each operation here also takes plain scalars.
 """
 
 import operator
@@ -13,7 +13,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-WIDTH = 64  # four AVX-512 registers of float32: while one waits for a table, the others compute
+from sirenserve.engine.cpu.targets import features
+
+# Two registers of float32. More would not fit beside a loop's sums, and idle in small pixels.
+WIDTH = 32 if "avx512f" in features() else 16
 _FUSE = ("contract",)
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
@@ -29,6 +32,20 @@ class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
         element = manager.lookup(kind.element).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, WIDTH))
+
+
+class InPlace(Lanes):
+    """Indices that are still in an array: its value is their address."""
+
+    def __init__(self) -> None:
+        self.element = types.int32
+        types.Type.__init__(self, "InPlace")
+
+
+@register_model(InPlace)
+class _InPlaceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: InPlace) -> None:
+        super().__init__(manager, kind, _I32.as_pointer())
 
 
 def element_of(kind: types.Type) -> types.Type:
@@ -151,7 +168,6 @@ def _define_operators() -> None:
         (operator.truediv, "fdiv", ""),
         (operator.and_, "", "and_"),
         (operator.lshift, "", "shl"),
-        (operator.rshift, "", "ashr"),
     ):
         _define_binary(function, _instruction(for_floats, for_integers))
     symbols = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}

@@ -11,8 +11,17 @@ from numba.core import cgutils
 from numpy.polynomial import Chebyshev, Polynomial
 
 from sirenserve.engine.cpu.gathers import gather
-from sirenserve.engine.cpu.lanes import WIDTH, Emitter, Lanes, common, define, element_of, like
-from sirenserve.engine.kernels.team import Varying, to_real, where
+from sirenserve.engine.cpu.lanes import (
+    WIDTH,
+    Emitter,
+    InPlace,
+    Lanes,
+    common,
+    define,
+    element_of,
+    like,
+)
+from sirenserve.engine.kernels.team import Varying, where
 
 _CACHE_LINE_BITS = 512
 _OPERATIONS: dict[str, Any] = {}
@@ -21,18 +30,16 @@ _OPERATIONS: dict[str, Any] = {}
 def operations(precision: type) -> dict[str, Any]:
     """What `Specialiser` needs for this precision."""
     info: Any = np.finfo(precision)
-    exp_degree, log_degree = (5, 7) if precision is np.float32 else (11, 20)
+    degree = 5 if precision is np.float32 else 11
     return _OPERATIONS | {
         "width": width,
         "exp": exp,
-        "log": log,
+        "is_negative": is_negative,
         "to_real": _OPERATIONS[f"to_{info.dtype}"],
         "MANTISSA_BITS": info.nmant,
-        "ROOT_HALF_BITS": int(precision(math.sqrt(0.5)).view(f"i{info.bits // 8}")),
         "ROUNDER": 1.5 * 2.0**info.nmant,
         "LEAST_EXPONENT": math.log(info.tiny) + 1,
-        "EXP_TERMS": _fit(lambda x: np.expm1(x) / x, -0.35, 0.35, exp_degree - 1),
-        "LOG_TERMS": _fit(lambda x: np.log1p(x) / x, -0.293, 0.415, log_degree),
+        "EXP_TERMS": _fit(lambda x: np.expm1(x) / x, -0.35, 0.35, degree - 1),
     }
 
 
@@ -123,11 +130,14 @@ def _conversion(name: str, instruction: str, element: Callable[[Any], types.Type
 _intrinsic("member", lambda: Lanes(types.int32), lambda e: e.llvm(e.result)(list(range(WIDTH))))
 _intrinsic("varying", lambda x: Lanes(x), lambda e: e.argument(0, e.result))
 _intrinsic("load", lambda array, start: Lanes(array.dtype), _load)
+_intrinsic("in_place", lambda array, start: InPlace(), Emitter.address)
 _intrinsic("store", lambda array, start, x: types.none if x == Lanes(array.dtype) else None, _store)
 _intrinsic("prefetch", lambda array, start: types.none, _prefetch)
 _intrinsic("gather", lambda array, at: like(at, array.dtype), lambda e: gather(e, 1)[0])
 _gather_several("gather_pair", 2)
 _gather_several("gather_four", 4)
+_gather_several("record_of_two", 2)
+_gather_several("record_of_four", 4)
 _intrinsic("where", lambda test, x, y: like(test, element_of(common(x, y))), _where)
 _intrinsic("maximum", lambda x, bound: common(x, bound), _extreme(">"))
 _intrinsic("minimum", lambda x, bound: common(x, bound), _extreme("<"))
@@ -140,10 +150,9 @@ to_bits = _conversion("to_bits", "bitcast", lambda x: getattr(types, f"int{x.bit
 from_bits = _conversion("from_bits", "bitcast", lambda x: getattr(types, f"float{x.bitwidth}"))
 
 # `operations` sets these for each precision.
-MANTISSA_BITS = ROOT_HALF_BITS = 0
+MANTISSA_BITS = 0
 ROUNDER = LEAST_EXPONENT = 0.0
 EXP_TERMS: tuple[float, ...] = ()
-LOG_TERMS: tuple[float, ...] = ()
 LN2, LOG2_E = math.log(2), 1 / math.log(2)
 LN2_HEAD = 0.693359375  # has few bits, so that its multiples are exact
 LN2_TAIL = LN2 - LN2_HEAD
@@ -164,11 +173,8 @@ def exp(x: Varying) -> Varying:
     return where(x > LEAST_EXPONENT, power, 0.0)
 
 
-def log(x: Varying) -> Varying:
-    """n ln 2 + ln(1 + f), with 1 + f between √½ and √2."""
-    n = (to_bits(x) - ROOT_HALF_BITS) >> MANTISSA_BITS
-    f = from_bits(to_bits(x) - (n << MANTISSA_BITS)) - 1.0
-    return to_real(n) * LN2 + f * polynomial(f, LOG_TERMS)
+def is_negative(x: Varying) -> Varying:
+    return to_bits(x) < 0
 
 
 def polynomial(x: Varying, terms: tuple[float, ...]) -> Varying:

@@ -23,15 +23,15 @@ class Team:
 
     def sizes(self, kde_points: int, itemsize: int) -> Scratch:
         """The elements in each part of a block's shared memory."""
-        sizes = dict.fromkeys(Scratch._fields, 0)
-        if kde_points:
-            sizes |= {"prior": kde_points + self.threads}
-        else:
-            smoothed = self.bins + self.threads
-            prior = smoothed + 2 * self.taps + self.threads
-            sizes |= {"prior": prior, "smoothed": smoothed, "taps": self.taps}
+        smoothed = self.bins + self.threads
+        sizes = dict.fromkeys(Scratch._fields, 0) | {
+            "prior": smoothed + 2 * (self.taps + self.threads),
+            "smoothed": smoothed,
+            "taps": self.taps,
+            "comb": kde_points + 2 * self.threads if kde_points else 0,
+        }
         room = (_SHARED_BYTES // itemsize - MOST_WARPS - sum(sizes.values())) // 2
-        rows = min(self.cached_rows, room - room % self.threads)
+        rows = min(self.cached_rows, max(room - room % self.threads, 0))
         return Scratch(**sizes | {"z": rows, "weights": rows})
 
 

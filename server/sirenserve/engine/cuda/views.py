@@ -91,8 +91,8 @@ def parts(typing: Any, view: View, starts: Any, sizes: Any) -> Any:
 def reader(count: int, records: bool = False) -> Any:
     """An operation that takes `count` elements of a flat view, from an index on.
 
-    With `records`, the index counts such runs, and one load takes a run. The view's address must
-    then be a multiple of a run's size, or of 16 bytes.
+    With `records`, one load takes them. Their address must then be a multiple of their size, or of
+    16 bytes.
     """
 
     @intrinsic
@@ -101,10 +101,10 @@ def reader(count: int, records: bool = False) -> Any:
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             memory, address = _memory(context, builder, view), builder.extract_value(values[0], 0)
+            address = memory.moved(address, values[1])
             if records:
-                each = memory.load_record(memory.moved(address, values[1], count), count)
+                each = memory.load_record(address, count)
             else:
-                address = memory.moved(address, values[1])
                 each = [memory.load(address, INDEX(k)) for k in range(count)]
             return context.make_tuple(builder, elements, each)
 

@@ -6,26 +6,31 @@ prior is smoothed on bins of h/4 to h/2, and each row reads G from them with a c
 
 import math
 
+from sirenserve.engine.kernels.cells import add_to, cell_moments, clear
+from sirenserve.engine.kernels.comb import Comb, comb_in_bins
 from sirenserve.engine.kernels.layout import (
-    BINS,
+    BRIGHT,
+    CHUNK,
     COARSEST_STEP,
-    DARK,
     KIND,
     LEVEL,
     LEVELS,
-    NODE,
-    NODES,
+    SPECTRAL,
     Span,
 )
 from sirenserve.engine.kernels.look_ups import split
 from sirenserve.engine.kernels.moments import Weights, shares
-from sirenserve.engine.kernels.priors import psi
-from sirenserve.engine.kernels.tally import Integral, add_terms, empty_tally, integral_of
+from sirenserve.engine.kernels.priors import node_range, psi
+from sirenserve.engine.kernels.stages import FACTOR
+from sirenserve.engine.kernels.tally import Integral, Tally, add_terms, empty_tally, integral_of
 from sirenserve.engine.kernels.team import (
+    CACHES_ALL_ROWS,
     Varying,
     exp,
     gather,
     gather_four,
+    in_place,
+    is_negative,
     load,
     maximum,
     member,
@@ -34,6 +39,7 @@ from sirenserve.engine.kernels.team import (
     store,
     sync,
     team_sum,
+    to_index,
     to_real,
     varying,
     where,
@@ -43,81 +49,151 @@ from sirenserve.engine.kernels.team import (
 NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 REACH = 5.0  # of the kernel, in standard deviations
 TAIL = 1e-3  # an integral this far under that of a flat density rests on the KDE's tails
+SPIKY_TAIL = 0.1  # the same for a counterpart or a comb, whose mass may all lie in one bin
+MOST_BINS = 20_000.0  # beyond these, a direct sum is faster
+DECLINED = -1.0
 
-# Values of an integral that this path declines.
-TOO_FINE = -1.0
-IN_THE_TAILS = -2.0
+Window = tuple[
+    float, float, float
+]  # its first bin, its number of bins, and the bins in a unit of z
+
+# Where the bins' masses come from.
+FROM_LEVELS, FROM_FORMULA, FROM_NODES, FROM_COMB = range(4)
 
 
-def binned_integral(span: Span, weights: Weights, h: float, low: float, high: float) -> Integral:
-    """For rows between the redshifts `low` and `high`."""
+def binned_integral(
+    span: Span, weights: Weights, h: float, low: float, high: float, comb: Comb
+) -> Integral:
+    """For rows between the redshifts `low` and `high`. Its value may be DECLINED."""
     step, level = COARSEST_STEP, 0
     while step > min(0.5 * h, (1.0 + low) / 32.0):  # the second bound resolves ψ
         step, level = 0.5 * step, level + 1
-    sigma = math.sqrt((h / step) * (h / step) - 1.0 / 3.0)  # the B-spline adds 1/3
-    first, reach = int(low / step) - 1, int(REACH * sigma) + 1
-    count = int(high / step) + 3 - first
+    per_step = 1.0 / step
+    if not (
+        0.0 <= (high - low) * per_step < MOST_BINS
+        and 0.0 <= low * per_step < 1e6
+        and REACH * h * per_step < real(len(span.scratch.taps) - 1)
+    ):
+        return Integral(DECLINED, 0.0, 0.0)
+    first, stop = to_index(low * per_step), to_index(high * per_step) + 1
+    reach = to_index(REACH * h * per_step) + 1
+    source = source_of(span, level, stop + reach + 3)
+    fill_taps(span, h * per_step, per_step, reach, 1.0 if source < FROM_NODES else 2.0)
 
-    stored = level < LEVELS and first + count + reach <= span.info[BINS]
-    fits = count <= len(span.scratch.smoothed) - width() and reach < len(span.scratch.taps)
-    if not fits or (span.info[KIND] == DARK and not stored):
-        return Integral(TOO_FINE, 0.0, 0.0)
+    tally, mass = empty_tally(), varying(0.0)
+    window = len(span.scratch.smoothed) - width() - 4  # as many bins as the scratch space takes
+    while first < stop:
+        count = min(window, stop - first)
+        bins = first - 1 - reach, count + 4 + 2 * reach
+        mass = mass + fill_bins(span, source, comb, level, step, bins)
+        sync()
+        smooth(span, count + 4, reach)
+        sync()
+        for chunk in range(0, span.rows, CHUNK):
+            tally = read_bins(span, weights, tally, chunk, (real(first), real(count), per_step))
+        first += count
 
-    flat = bin_prior(span, level, step, first - reach, count + 2 * reach)
-    fill_taps(span, sigma, step, reach)
-    sync()
-    smooth(span, count, reach)
-    sync()
-    tally = empty_tally()
-    for start in range(0, span.rows, width()):
-        z, share = shares(span, weights, start)
-        position = minimum(maximum(z * (1.0 / step) - real(first + 1), 0.0), real(count - 3) - 1e-3)
-        tally = add_terms(span, tally, start, share * spline(span, position))
     integral = integral_of(span, tally, 0.0)
-    return integral if integral.value > TAIL * flat else Integral(IN_THE_TAILS, 0.0, 0.0)
+    flat = team_sum(mass) / (high - low + 2.0 * REACH * h)
+    spiky = span.info[KIND] == BRIGHT or (source == FROM_COMB and comb.step > h)
+    sound = integral.value > (SPIKY_TAIL if spiky else TAIL) * flat
+    return integral if sound else Integral(DECLINED, 0.0, 0.0)
 
 
-def bin_prior(span: Span, level: int, step: float, first: int, count: int) -> float:
-    """Put the mass of P ψ in each bin into the scratch space, and return its mean density."""
-    info, total = span.info, varying(0.0)
+def source_of(span: Span, level: int, bins: int) -> int:
+    if span.settings.kde_points > 0:
+        return FROM_COMB
+    if span.info[KIND] == SPECTRAL:
+        return FROM_FORMULA
+    stored = span.info[LEVEL + level + 1] - span.info[LEVEL + level] if level < LEVELS else 0
+    return FROM_LEVELS if bins <= stored else FROM_NODES
+
+
+def fill_bins(
+    span: Span, source: int, comb: Comb, level: int, step: float, bins: tuple[int, int]
+) -> Varying:
+    """Put the mass of P ψ in each bin into the scratch space, and return each member's sum."""
+    (first, count), info, prior, total = bins, span.info, span.scratch.prior, varying(0.0)
+    if source == FROM_NODES:
+        return spread_nodes(span, step, first, count)
     for start in range(0, count, width()):
         z = to_real(member() + (first + start)) * step
-        if info[KIND] == DARK:
-            mass = load(span.block.levels, info[LEVEL] + level * info[BINS] + first + start)
+        if source == FROM_COMB:
+            mass = comb_in_bins(span, comb, z, step)
         else:
-            end = span.block.nodes[info[NODE] + info[NODES] - 1]
-            mass = z * z * minimum(maximum(end - z + 0.5 * step, 0.0), step)
-        mass = where((z >= 0.0) & (member() < count - start), mass * psi(span, z), 0.0)
-        store(span.scratch.prior, start, mass)
+            if source == FROM_LEVELS:
+                mass = load(span.block.levels, info[LEVEL + level] + first + start)
+            else:
+                mass = z * z * minimum(maximum(node_range(span)[1] - z + 0.5 * step, 0.0), step)
+            mass = where(z >= 0.0, mass * psi(span, z), 0.0)
+        mass = where(member() < count - start, mass, 0.0)
+        store(prior, start, mass)
         total = total + abs(mass)
-    return team_sum(total) / (real(count) * step)
+    return total
 
 
-def fill_taps(span: Span, sigma: float, step: float, reach: int) -> None:
-    """Half of a normal kernel, with a fourth cumulant that cancels the B-spline's."""
+def spread_nodes(span: Span, step: float, first: int, count: int) -> Varying:
+    """Each node goes to four bins by a cubic B-spline. The outermost bins are not complete."""
+    prior, total, least = span.scratch.prior, varying(0.0), max(real(first) * step, 0.0)
+    clear(prior, count + width())
+    for start in range(0, count - 3, width()):
+        m0, m1, m2, m3 = cell_moments(span, 0.0, step, member() + (first + 1 + start), least)
+        add_to(prior, start, (m0 - m3) * (1.0 / 6.0) + 0.5 * (m2 - m1))
+        add_to(prior, start + 1, m0 * (2.0 / 3.0) - m2 + 0.5 * m3)
+        add_to(prior, start + 2, m0 * (1.0 / 6.0) + 0.5 * (m1 + m2 - m3))
+        add_to(prior, start + 3, m3 * (1.0 / 6.0))
+        total = total + where(member() < count - 3 - start, m0, 0.0)
+    return total
+
+
+def fill_taps(span: Span, h: float, per_step: float, reach: int, splines: float) -> None:
+    """Half of a normal kernel of h bins, less the B-splines' variance and fourth cumulant."""
+    precision = 1.0 / (h * h - splines * (1.0 / 3.0))
+    peak = NORMAL_PEAK / 6.0 * per_step * math.sqrt(precision)  # `spline` has the 6
     for start in range(0, reach + 1, width()):
-        x = to_real(member() + start) * (1.0 / sigma)
-        square = x * x
-        kurtosis = (square * (square - 6.0) + 3.0) * (1.0 / (720.0 * sigma * sigma * sigma * sigma))
-        tap = exp(-0.5 * square) * (1.0 + kurtosis) * (NORMAL_PEAK / (sigma * step))
-        store(span.scratch.taps, start, tap)
+        x = to_real(member() + start)
+        square = x * x * precision
+        kurtosis = (square * (square - 6.0) + 3.0) * (splines * precision * precision / 720.0)
+        store(span.scratch.taps, start, exp(-0.5 * square) * (1.0 + kurtosis) * peak)
 
 
 def smooth(span: Span, count: int, reach: int) -> None:
     prior, taps = span.scratch.prior, span.scratch.taps
     for start in range(0, count, width()):
         centre = start + reach
-        left, right = load(prior, centre) * taps[0], varying(0.0)
+        left, right = load(prior, centre) * gather(taps, 0), varying(0.0)
         for k in range(1, reach + 1):
             left = left + load(prior, centre - k) * gather(taps, k)
             right = right + load(prior, centre + k) * gather(taps, k)
         store(span.scratch.smoothed, start, left + right)
 
 
-def spline(span: Span, position: Varying) -> Varying:
-    """The cubic B-spline through the smoothed bins, at `position` + 1."""
-    cell, t = split(position)
+def read_bins(span: Span, weights: Weights, tally: Tally, chunk: int, window: Window) -> Tally:
+    """Add the terms of a chunk of rows. A CPU takes three loops, as in `stages`."""
+    count, stages, cells = min(CHUNK, span.rows - chunk), span.scratch.stages, span.scratch.cells
+    for at in range(0, count, width()):
+        z, share = shares(span, weights, chunk + at)
+        position = z * window[2] - window[0]
+        share = where(is_negative(position), 0.0, where(position < window[1], share, 0.0))
+        cell, t = split(minimum(abs(position), window[1]))
+        if CACHES_ALL_ROWS:
+            store(cells, at, cell)
+            store(stages, at, t)
+            store(stages, FACTOR + at, share)
+        else:
+            tally = add_terms(span, tally, chunk + at, share * spline(span, cell, t))
+    if CACHES_ALL_ROWS:
+        for at in range(0, count, width()):
+            density = spline(span, in_place(cells, at), load(stages, at))
+            store(stages, at, density * load(stages, FACTOR + at))
+        for at in range(0, count, width()):
+            tally = add_terms(span, tally, chunk + at, load(stages, at))
+    return tally
+
+
+def spline(span: Span, cell: Varying, t: Varying) -> Varying:
+    """Six times the cubic B-spline through the smoothed bins, at `cell` + 1 + t."""
     a, b, c, d = gather_four(span.scratch.smoothed, cell)
-    bend = a + c - 2.0 * b
-    cubic = (d - a) * (1.0 / 3.0) + (b - c)
-    return b + bend * (1.0 / 6.0) + 0.5 * t * ((c - a) + t * (bend + t * cubic))
+    outer, rise = a + c, c - a
+    cubic = (d - a) + 3.0 * (b - c)
+    return (outer + 4.0 * b) + t * (3.0 * (rise + t * (outer - 2.0 * b)) + t * t * cubic)

@@ -7,16 +7,18 @@ from sirenserve.engine.kernels.team import Array
 Range = tuple[int, int]
 
 PADDING = 512  # spare elements after an array, so that a whole team can load at its end
+CHUNK = 512  # rows that a CPU reweights together, within its first cache
 NOTHING = -1e4  # the logarithm of zero, in tables
 
 # Priors are also kept on grids of step COARSEST_STEP / 2^level, from z = 0.
-LEVELS = 12
+LEVELS = 14
 COARSEST_STEP = 0.125
 
 # What a span's prior is.
 DARK, SPECTRAL, BRIGHT = range(3)
-# The columns of `Block.spans`.
-START, COUNT, KIND, GROUP, IS_INJECTIONS, NODE, NODES, PRIOR, LEVEL, BINS = range(10)
+# The columns of `Block.spans`. From LEVEL on: where each level starts, and where the last ends.
+START, COUNT, KIND, GROUP, IS_INJECTIONS, NODE, NODES, PRIOR, LEVEL = range(9)
+SPAN_COLUMNS = LEVEL + LEVELS + 1
 # `KernelSettings.bandwidth`.
 SCOTT, SILVERMAN, BIWEIGHT = range(3)
 
@@ -27,36 +29,36 @@ SPIN_KIND, BODIES, ISOTROPIC = range(3)
 NO_SPINS, EFFECTIVE, COMPONENT, MIXED = range(4)  # MIXED magnitudes depend on the masses
 # Then come four numbers for the curve of χ_eff or the tilts, and for each of the magnitudes: where
 # its lines start, or else 0 and the centre, curvature and peak of a parabola.
-FIRST_CURVE, MAGNITUDE_CURVE, OTHER_CURVE, SPIN_HEAD = range(3, 16, 4)
+FIRST_CURVE, MAGNITUDE_CURVE, OTHER_CURVE, SPIN_HEAD = range(4, 17, 4)
 SPIN_CELLS = 1024
 
 
 class Block(NamedTuple):
     """Whole groups of spans. A group is an event, or a block of injections."""
 
-    spans: Array  # (spans, 10) int32
-    log_scales: Array  # (spans,) float64: what was taken out of a span's weights and prior
+    spans: Array  # (spans, SPAN_COLUMNS) int32
+    scales: Array  # (spans,) float64: the factor that was taken out of a span's weights and prior
     bounds: Array  # (spans, 6): the least and the greatest of its distances, log_m1 and log_m2
     groups: Array  # (groups + 1,) int32: each group's first span
 
-    distances: Array  # each row's ln d, in cells of `Tables.redshift`
+    distances: Array  # in cells of `Tables.redshift`
     log_m1: Array  # detector frame
     log_m2: Array
-    log_weights: Array  # −ln(π d), at most 0 in each span
+    log_weights: Array  # −ln(π × the Mpc in a cell), at most 0 in each span
     multiplicities: Array  # see `priors.multiplicities`; only events' rows have one
 
     nodes: Array  # redshift grids: the sky's first, then each counterpart's
     steps: Array  # their trapezoid weights
-    node_map: Array  # the sky's fractional node number, on equal steps of ln z
-    priors: Array  # P on the nodes
-    levels: Array  # for each dark pixel, LEVELS rows of its BINS
+    node_map: Array  # the sky's fractional node number, on equal steps of z / (1 + z)
+    masses: Array  # P on the nodes, times their steps
+    levels: Array  # each dark pixel's masses on its coarser grids
     spins: Array  # columns as long as `distances`, end to end: as many as the catalogue can use
 
 
 class Tables(NamedTuple):
     """The models at a batch of points. Kernels take one row of each."""
 
-    redshift: Array  # for each cell of ln d, the four coefficients of a cubic for z
+    redshift: Array  # for each cell of distance, its first z and a parabola for ln(1 + z)
     primary: (
         Array  # for each cell of ln m, a line for ln A(m1); for MIXED spins, one for the share too
     )
@@ -80,9 +82,7 @@ class KernelSettings(NamedTuple):
     kde_points: int  # 0: not set
     max_samples: int
     variance: bool
-    psi_scale: float  # z / (1 + z) times this is the way through the ψ tables
-    log_z_start: float  # (ln z − start) × scale is the way through `Block.node_map`
-    log_z_scale: float
+    psi_scale: float  # z / (1 + z) times this is the way through the ψ tables and `Block.node_map`
 
 
 class Scratch(NamedTuple):
@@ -90,12 +90,12 @@ class Scratch(NamedTuple):
 
     z: Array  # a span's first rows, or all of them
     weights: Array
-    factors: Array  # these three hold the stages of `rows.stage`; a GPU has no use for them
-    logs: Array
-    shares: Array
+    stages: Array  # for `stages.stage`, as is the next: a GPU has no use for them
+    cells: Array  # int32
     prior: Array  # P ψ in bins
     smoothed: Array  # the same, convolved with the KDE's kernel
     taps: Array
+    comb: Array  # with `kde_points`, P ψ at those
 
 
 class Span(NamedTuple):
@@ -106,7 +106,10 @@ class Span(NamedTuple):
     settings: KernelSettings
     scratch: Scratch
     info: Array  # its row of `Block.spans`
+    first_row: int
     rows: int
     primary_range: Range  # the part of `Tables.primary_segments` that its rows can fall in
     secondary_range: Range
+    paired: bool  # whether `Tables.pairing` has a slope
+    spin_kind: int
     with_prior: bool  # whether weights include P ψ at each row's own redshift

@@ -7,25 +7,30 @@ from sirenserve.engine.kernels.team import (
     maximum,
     minimum,
     real,
+    record_of_two,
     to_index,
     to_real,
 )
 
+ALMOST_ONE = 1 - 2e-7
+
 
 def line(table: Array, first: int, position: Varying) -> Varying:
-    """From a value and a slope for each cell, which start at the element `first`."""
+    """From a value and a slope for each cell, which start at the even element `first`."""
     cell, t = split(position)
-    value, slope = gather_pair(table, first + 2 * cell)
+    value, slope = record_of_two(table, first + 2 * cell)
     return value + t * slope
 
 
 def interpolate(table: Array, through: Varying) -> Varying:
     """Linear in a table over [0, 1], and constant beyond it."""
-    cells = real(len(table) - 1)
-    position = minimum(maximum(through * cells, 0.0), cells)
-    cell = to_index(minimum(position, cells - 1.0))
+    return between(table, minimum(maximum(through, 0.0), ALMOST_ONE) * real(len(table) - 1))
+
+
+def between(table: Array, position: Varying) -> Varying:
+    cell, t = split(position)
     left, right = gather_pair(table, cell)
-    return left + (position - to_real(cell)) * (right - left)
+    return left + t * (right - left)
 
 
 def split(position: Varying) -> tuple[Varying, Varying]:

@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple
 
-from sirenserve.engine.kernels.layout import BIWEIGHT, NOTHING, SILVERMAN, Span
-from sirenserve.engine.kernels.rows import is_row, recall, reweight, stage
+from sirenserve.engine.kernels.layout import BIWEIGHT, CHUNK, NOTHING, SILVERMAN, Span
+from sirenserve.engine.kernels.rows import is_row, recall, reweight, weight_of
+from sirenserve.engine.kernels.stages import weigh_chunk
 from sirenserve.engine.kernels.team import (
     CACHES_ALL_ROWS,
     Varying,
     maximum,
+    minimum,
     store,
     team_max,
     team_sum,
@@ -19,6 +21,8 @@ from sirenserve.engine.kernels.team import (
 
 FAR = 1e30
 SAFE_EXPONENT = 30.0  # weights within e^±this of 1 leave room for their factors in float32
+LEAST_TOTAL = 1e-36
+QUARTILE = 0.674  # of a standard normal distribution
 
 
 class Weights(NamedTuple):
@@ -27,41 +31,52 @@ class Weights(NamedTuple):
     shift: float
     total: float
     mean: float  # of z
+    squares: float  # Σ share², which is 1 / n_eff
+    scatter: float  # Σ share (z − mean)²
 
 
-def weigh(span: Span) -> Weights:
-    """Reweight every row: a second time only if the weights need rescaling."""
-    if CACHES_ALL_ROWS:
-        stage(span)
-    shift = 0.0
-    while True:
-        total, moment, peak = varying(0.0), varying(0.0), varying(NOTHING)
+def weigh(span: Span, centre: float) -> Weights:
+    """Reweight every row, and take the moments of z about `centre`.
+
+    It goes over the rows again only if that sum has lost its range or its precision.
+    """
+    shift, unit, centred = 0.0, 1.0, False
+    for attempt in range(3):
+        total, squares, peak = varying(0.0), varying(0.0), varying(NOTHING)
+        first, second = varying(0.0), varying(0.0)
+        for start in range(0, span.rows if CACHES_ALL_ROWS else 0, CHUNK):
+            peak = weigh_chunk(span, start, shift, peak)
         for start in range(0, span.rows, width()):
-            z, weight, log_weight = reweight(span, start, shift)
-            if CACHES_ALL_ROWS or start < len(span.scratch.z):
-                store(span.scratch.z, start, z)
-                store(span.scratch.weights, start, weight)
-            total, moment, peak = total + weight, moment + weight * z, maximum(log_weight, peak)
-        highest = team_max(peak)
-        if not (abs(highest - shift) > SAFE_EXPONENT and 0.1 * NOTHING < highest < FAR):
-            weight_sum = team_sum(total)
-            return Weights(shift, weight_sum, team_sum(moment) / maximum(weight_sum, 1e-36))
-        shift = highest
+            if CACHES_ALL_ROWS:
+                z, weight = recall(span, start, shift)
+            else:
+                z, factor, exponent = reweight(span, start)
+                weight, peak = weight_of(factor, exponent, shift), maximum(exponent, peak)
+                if start < len(span.scratch.z):
+                    store(span.scratch.z, start, z)
+                    store(span.scratch.weights, start, weight)
+            weight, offset = weight * unit, z - centre
+            total, squares = total + weight, squares + weight * weight
+            first, second = first + weight * offset, second + weight * offset * offset
+        highest, weight_sum = team_max(peak), team_sum(total)
+        if attempt == 0 and abs(highest) > SAFE_EXPONENT and 0.1 * NOTHING < highest < FAR:
+            shift = highest
+        elif weight_sum > LEAST_TOTAL:
+            per_weight = 1.0 / weight_sum
+            mean = team_sum(first) * per_weight
+            scatter = team_sum(second) * per_weight - mean * mean
+            if centred or (1e-15 < weight_sum < 1e15 and scatter > 0.01 * mean * mean):
+                square_sum = team_sum(squares) * per_weight * per_weight
+                return Weights(shift, weight_sum / unit, centre + mean, square_sum, scatter)
+            centre, unit, centred = centre + mean, per_weight, True
+        else:
+            break
+    return Weights(0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 def shares(span: Span, weights: Weights, start: int) -> tuple[Varying, Varying]:
     z, weight = recall(span, start, weights.shift)
     return z, weight * (1.0 / weights.total)
-
-
-def second_moments(span: Span, weights: Weights) -> tuple[float, float]:
-    """Σ share², which is 1 / n_eff, and Σ share (z − mean)²."""
-    squares, scatter = varying(0.0), varying(0.0)
-    for start in range(0, span.rows, width()):
-        z, share = shares(span, weights, start)
-        offset = z - weights.mean
-        squares, scatter = squares + share * share, scatter + share * offset * offset
-    return team_sum(squares), team_sum(scatter)
 
 
 def extent(span: Span, weights: Weights, least_share: float) -> tuple[float, float]:
@@ -80,36 +95,44 @@ def extent(span: Span, weights: Weights, least_share: float) -> tuple[float, flo
 def spread(span: Span, weights: Weights, sigma: float) -> float:
     """The s of h = s n_eff^(−1/5), given the standard deviation."""
     if span.settings.bandwidth == SILVERMAN:
-        quartiles = quantile(span, weights, 0.75, 0.0) - quantile(span, weights, 0.25, 0.0)
+        upper = quantile(span, weights, 0.75, 0.0, weights.mean + QUARTILE * sigma)
+        quartiles = upper - quantile(span, weights, 0.25, 0.0, weights.mean - QUARTILE * sigma)
         return 0.9 * (min(sigma, quartiles / 1.34) if quartiles > 0.0 else sigma)
     if span.settings.bandwidth == BIWEIGHT:
-        median = quantile(span, weights, 0.5, 0.0)
-        deviation = quantile(span, weights, 0.5, median)
+        median = quantile(span, weights, 0.5, 0.0, weights.mean)
+        deviation = quantile(span, weights, 0.5, median, QUARTILE * sigma)
         if deviation > 0.0:
             return biweight_scale(span, weights, median, 9.0 * deviation)
     return sigma
 
 
-def quantile(span: Span, weights: Weights, fraction: float, centre: float) -> float:
-    """The least |z − centre| with this fraction of the weight at or under it.
+def quantile(span: Span, weights: Weights, fraction: float, centre: float, probe: float) -> float:
+    """The least |z − centre| with this fraction of the weight at or under it. `probe` is a guess.
 
-    Bisection needs no sort. Each step moves a bound on to a row's own value, so it ends exactly.
+    A search needs no sort. Each step moves a bound on to a row's own value, so it ends exactly.
     """
-    low, high, probe = 0.0, FAR, weights.mean
+    low, high, under_low, under_high = 0.0, FAR, 0.0, 1.0
+    stride = 3.0 * math.sqrt(weights.scatter)
     while low < high:
         under, last_under, first_over = varying(0.0), varying(0.0), varying(-FAR)
         for start in range(0, span.rows, width()):
-            z, share = shares(span, weights, start)
-            value = where(share > 0.0, abs(z - centre), 0.0)
-            is_under = value <= probe
-            under = under + where(is_under, share, 0.0)
-            last_under = maximum(where(is_under, value, 0.0), last_under)
-            first_over = maximum(where(is_under, -FAR, -value), first_over)
-        if team_sum(under) >= fraction:
-            high = team_max(last_under)
+            z, weight = recall(span, start, weights.shift)
+            value = where(weight > 0.0, abs(z - centre), 0.0)
+            is_over = value > probe
+            under = under + where(is_over, 0.0, weight)
+            last_under = maximum(where(is_over, 0.0, value), last_under)
+            first_over = maximum(where(is_over, -value, -FAR), first_over)
+        share = team_sum(under) / weights.total
+        if share >= fraction:
+            high, under_high = team_max(last_under), share
         else:
-            low = -team_max(first_over)
-        probe = 0.5 * (low + high) if high < FAR else 2.0 * low
+            low, under_low = -team_max(first_over), share
+        if low > 0.0 and high < FAR:
+            part = (fraction - under_low) / (under_high - under_low)
+            probe = low + (high - low) * minimum(maximum(part, 0.1), 0.9)
+        else:  # step over the answer, as far as a normal distribution suggests
+            probe, stride = probe + stride * (fraction - share) * 1.3, 2.0 * stride
+        probe = maximum(probe, low) if probe < high else 0.5 * (low + high)
         probe = probe if probe < high else low
     return high
 

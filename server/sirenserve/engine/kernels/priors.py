@@ -2,63 +2,71 @@
 
 from sirenserve.engine.kernels.layout import (
     BRIGHT,
-    DARK,
     IS_INJECTIONS,
     KIND,
     NODE,
     NODES,
     PRIOR,
+    SPECTRAL,
     Span,
 )
-from sirenserve.engine.kernels.look_ups import interpolate
+from sirenserve.engine.kernels.look_ups import ALMOST_ONE, between, interpolate, split
 from sirenserve.engine.kernels.team import (
     Varying,
     gather,
-    gather_pair,
-    log,
     maximum,
     minimum,
     real,
-    to_index,
-    to_real,
     where,
 )
 
 
 def prior_at(span: Span, z: Varying) -> Varying:
     """P ψ, linear between the nodes and zero outside them."""
-    block, info = span.block, span.info
-    first = gather(block.nodes, info[NODE])
-    last = gather(block.nodes, info[NODE] + info[NODES] - 1)
-    last_cell = real(info[NODES] - 2)
-    if info[KIND] == DARK:
-        through = (log(maximum(z, 1e-9)) - span.settings.log_z_start) * span.settings.log_z_scale
-        position = interpolate(block.node_map, through)
-        node = to_index(minimum(position, last_cell))
-        if info[IS_INJECTIONS]:
-            left, right = gather_pair(span.tables.all_sky, node)
-        else:
-            left, right = node_prior(span, node), node_prior(span, node + 1)
-        value = left + (position - to_real(node)) * (right - left)
-    elif info[KIND] == BRIGHT:
-        priors = block.priors[info[PRIOR] : info[PRIOR] + info[NODES]]
-        value = interpolate(priors, (z - first) / (last - first)) * psi(span, z)
-    else:
+    info = span.info
+    if info[KIND] == SPECTRAL:
         value = z * z * psi(span, z)
+    elif info[IS_INJECTIONS]:
+        value = between(span.tables.all_sky, node_position(span, z))
+    else:
+        node, t = split(node_position(span, z))
+        left, right = node_prior(span, node), node_prior(span, node + 1)
+        value = left + t * (right - left)
+    first, last = node_range(span)
     return where((z >= first) & (z <= last), value, 0.0)
+
+
+def node_range(span: Span) -> tuple[float, float]:
+    nodes, origin = span.block.nodes, span.info[NODE]
+    return gather(nodes, origin), gather(nodes, origin + span.info[NODES] - 1)
+
+
+def node_position(span: Span, z: Varying) -> Varying:
+    """The fractional number of the node at z. It stays under that of the last one."""
+    last_node = real(span.info[NODES] - 1)
+    if span.info[KIND] == BRIGHT:
+        first, last = node_range(span)
+        position = maximum((z - first) * (last_node / (last - first)), 0.0)
+    else:
+        position = interpolate(span.block.node_map, compact(span, z))
+    return minimum(position, ALMOST_ONE * last_node)
 
 
 def node_prior(span: Span, node: Varying) -> Varying:
     """P ψ at a node of the span's grid."""
-    prior = gather(span.block.priors, span.info[PRIOR] + node)
-    return prior * psi(span, gather(span.block.nodes, span.info[NODE] + node))
+    return node_mass(span, node) / gather(span.block.steps, span.info[NODE] + node)
 
 
 def node_mass(span: Span, node: Varying) -> Varying:
     """The same, times the node's trapezoid weight."""
-    return node_prior(span, node) * gather(span.block.steps, span.info[NODE] + node)
+    mass = gather(span.block.masses, span.info[PRIOR] + node)
+    return mass * psi(span, gather(span.block.nodes, span.info[NODE] + node))
 
 
 def psi(span: Span, z: Varying) -> Varying:
     table = span.tables.bright_psi if span.info[KIND] == BRIGHT else span.tables.psi
-    return interpolate(table, z * span.settings.psi_scale / (1.0 + z))
+    return interpolate(table, compact(span, z))
+
+
+def compact(span: Span, z: Varying) -> Varying:
+    return z * span.settings.psi_scale / (1.0 + z)

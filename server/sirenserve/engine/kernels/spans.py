@@ -6,25 +6,30 @@ import numpy as np
 
 from sirenserve.engine.contract.backend import CUT, NEFF, SPREAD, VALUE
 from sirenserve.engine.contract.priors import LEAST_KDE_NEFF, LEAST_RELATIVE_SPREAD
-from sirenserve.engine.kernels.binned import IN_THE_TAILS, binned_integral
-from sirenserve.engine.kernels.direct import direct_integral, gridded_integral
+from sirenserve.engine.kernels.binned import DECLINED, REACH, binned_integral
+from sirenserve.engine.kernels.comb import Comb, fill_comb, whole_comb
+from sirenserve.engine.kernels.direct import MARGIN, direct_integral, gap_to_prior
 from sirenserve.engine.kernels.layout import (
     BRIGHT,
     COUNT,
     IS_INJECTIONS,
     KIND,
+    SPIN_KIND,
+    START,
     Block,
     KernelSettings,
     Scratch,
     Span,
     Tables,
 )
-from sirenserve.engine.kernels.moments import Weights, extent, second_moments, spread, weigh
-from sirenserve.engine.kernels.rows import reachable_segments
+from sirenserve.engine.kernels.moments import Weights, extent, spread, weigh
+from sirenserve.engine.kernels.priors import node_range
+from sirenserve.engine.kernels.reach import reach_of
 from sirenserve.engine.kernels.tally import Integral, sample_mean
-from sirenserve.engine.kernels.team import Array, is_leader, real
+from sirenserve.engine.kernels.team import Array, is_leader, real, to_index
 
 NEGLIGIBLE_SHARE = 1e-10
+WIDE = 16.0  # rows that reach over so many times their spread are mostly of negligible weight
 
 
 def evaluate_span(
@@ -40,56 +45,80 @@ def evaluate_span(
     info = block.spans[index]
     injections = info[IS_INJECTIONS] != 0
     rows = info[COUNT] if injections else min(info[COUNT], settings.max_samples)
-    with_prior = injections or not settings.use_kde
     own = tables_at(tables, point)
-    primary, secondary = reachable_segments(block, own, index)
-    span = Span(block, own, settings, scratch, info, rows, primary, secondary, with_prior)
+    low, high, primary, secondary = reach_of(block, own, index)
+    span = Span(
+        block,
+        own,
+        settings,
+        scratch,
+        info,
+        info[START],
+        rows,
+        primary,
+        secondary,
+        own.pairing[0] != 0.0 or own.pairing[1] != 0.0,
+        to_index(own.spins[SPIN_KIND]),
+        injections or not settings.use_kde,
+    )
 
-    weights = weigh(span) if primary[1] > 0 and secondary[1] > 0 else Weights(0.0, 0.0, 0.0)
+    weights = Weights(0.0, 0.0, 0.0, 0.0, 0.0)
+    if primary[1] > 0 and secondary[1] > 0:
+        weights = weigh(span, 0.5 * (low + high))
     integral, neff = Integral(0.0, 0.0, 0.0), 0.0
-    if weights.total > 1e-36:
-        squares, scatter = second_moments(span, weights)
+    if weights.total > 0.0:
         if injections:
-            integral = Integral(1.0, 0.0, squares)
-        elif 1.0 / squares >= settings.min_neff:
-            integral, neff = pixel_integral(span, weights, 1.0 / squares, scatter)
+            integral = Integral(1.0, 0.0, weights.squares)
+        elif 1.0 / weights.squares >= settings.min_neff:
+            integral, neff = pixel_integral(span, weights, low, high)
 
     if is_leader():
-        exponent = block.log_scales[index] + weights.shift + integral.exponent
-        value = np.float64(weights.total) * integral.value * math.exp(exponent)
+        value = np.float64(weights.total) * integral.value * block.scales[index]
+        if weights.shift != 0.0 or integral.exponent != 0.0:
+            value *= math.exp(np.float64(weights.shift) + integral.exponent)
         terms[point, index, VALUE] = value if injections else value / rows
         terms[point, index, SPREAD] = integral.variance
         terms[point, index, NEFF] = neff
         terms[point, index, CUT] = 0.0 if injections or neff > 0.0 else 1.0
 
 
-def pixel_integral(
-    span: Span, weights: Weights, neff: float, scatter: float
-) -> tuple[Integral, float]:
+def pixel_integral(span: Span, weights: Weights, low: float, high: float) -> tuple[Integral, float]:
     """The integral of a pixel that has passed `min_neff`, and its n_eff: 0 if it has no width."""
+    neff = 1.0 / weights.squares
     if not span.settings.use_kde:
         return sample_mean(span, weights), neff
     if neff >= LEAST_KDE_NEFF:
-        scale = spread(span, weights, math.sqrt(scatter * neff / (neff - 1.0)))
+        scale = spread(span, weights, math.sqrt(weights.scatter * neff / (neff - 1.0)))
         if LEAST_RELATIVE_SPREAD * weights.mean < scale < 1e6:
             h = span.settings.bandwidth_scale * scale * math.exp(-0.2 * math.log(neff))
-            return kde_integral(span, weights, real(h)), neff
+            if not high - low < WIDE * scale:
+                low, high = extent(span, weights, NEGLIGIBLE_SHARE)
+            return kde_integral(span, weights, real(h), low, high), neff
     return Integral(0.0, 0.0, 0.0), 0.0
 
 
-def kde_integral(span: Span, weights: Weights, h: float) -> Integral:
-    # Where the prior meets only the KDE's tails, the faintest rows may be the ones that count.
-    binned = span.info[KIND] != BRIGHT and span.settings.kde_points == 0
-    low, high = extent(span, weights, NEGLIGIBLE_SHARE if binned else 0.0)
+def kde_integral(span: Span, weights: Weights, h: float, low: float, high: float) -> Integral:
+    """On bins if that is accurate, or else by a direct sum."""
+    whole = comb = Comb(0.0, 0.0, 0)
     if span.settings.kde_points > 0:
-        return gridded_integral(span, weights, h, low, high)
-    if binned:
-        integral = binned_integral(span, weights, h, low, high)
-        if integral.value >= 0.0:
-            return integral
-        if integral.value == IN_THE_TAILS:
+        lowest, highest = extent(span, weights, -1.0)
+        whole = whole_comb(span, lowest, highest)
+    first, last = node_range(span)
+    direct = span.info[KIND] == BRIGHT and not low < 0.5 * (first + last) < high
+    while True:
+        gap, margin = 0.0, (REACH + 1.0) * h
+        if direct:  # in the KDE's tails, the faintest rows may be the ones that count
             low, high = extent(span, weights, 0.0)
-    return direct_integral(span, weights, h, low, high)
+            gap = gap_to_prior(span, whole, low, high)
+            margin = gap + MARGIN * h
+        if span.settings.kde_points > 0:
+            comb = fill_comb(span, whole, low - margin, high + margin)
+        if direct:
+            return direct_integral(span, weights, h, gap, low - margin, high + margin, comb)
+        integral = binned_integral(span, weights, h, low, high, comb)
+        if integral.value != DECLINED:
+            return integral
+        direct = True
 
 
 def tables_at(tables: Tables, point: int) -> Tables:

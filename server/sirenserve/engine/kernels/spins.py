@@ -12,8 +12,6 @@ from sirenserve.engine.kernels.layout import (
     MAGNITUDE_CURVE,
     OTHER_CURVE,
     SPIN_CELLS,
-    SPIN_KIND,
-    START,
     Span,
 )
 from sirenserve.engine.kernels.look_ups import line
@@ -31,10 +29,6 @@ from sirenserve.engine.kernels.team import (
 )
 
 
-def spin_kind(span: Span) -> int:
-    return to_index(span.tables.spins[SPIN_KIND])
-
-
 def bodies(span: Span) -> int:
     """1 for χ_eff, or else 2. Loops to a constant would unroll, and spill a GPU's registers."""
     return to_index(span.tables.spins[BODIES])
@@ -42,14 +36,14 @@ def bodies(span: Span) -> int:
 
 def fixed_term(span: Span, start: int) -> tuple[Varying, Varying]:
     """All of the factor that does not depend on the masses."""
-    table, first = span.tables.spins, CHI_EFF_COLUMN if spin_kind(span) == EFFECTIVE else FIRST_TILT
+    table, first = span.tables.spins, CHI_EFF_COLUMN if span.spin_kind == EFFECTIVE else FIRST_TILT
     aligned, rest = varying(0.0), spin_column(span, start, first + bodies(span))  # their weight
     for body in range(bodies(span)):
         place = spin_column(span, start, first + body)
         aligned = aligned + log_curve(table, FIRST_CURVE, place, place)
-        if spin_kind(span) == COMPONENT:
+        if span.spin_kind == COMPONENT:
             rest = rest + log_magnitude(span, start, body, MAGNITUDE_CURVE)
-    if spin_kind(span) == EFFECTIVE:
+    if span.spin_kind == EFFECTIVE:
         return aligned + rest, varying(1.0)
     return maximum(aligned, table[ISOTROPIC]) + rest, 1.0 + exp(-abs(aligned - table[ISOTROPIC]))
 
@@ -83,4 +77,4 @@ def log_curve(table: Array, curve: int, place: Varying, x: Varying) -> Varying:
 
 
 def spin_column(span: Span, start: int, column: int) -> Varying:
-    return load(span.block.spins, column * len(span.block.distances) + span.info[START] + start)
+    return load(span.block.spins, column * len(span.block.distances) + span.first_row + start)

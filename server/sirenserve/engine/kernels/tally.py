@@ -2,17 +2,16 @@
 
 from typing import NamedTuple
 
-from sirenserve.engine.kernels.layout import START, Span
+from sirenserve.engine.kernels.layout import Span
 from sirenserve.engine.kernels.moments import Weights, shares
 from sirenserve.engine.kernels.rows import is_row
 from sirenserve.engine.kernels.team import Varying, load, real, team_sum, varying, where, width
 
 
 class Tally(NamedTuple):
-    """Σ c, and with the rows' multiplicities μ: Σ μ, Σ μ c and Σ μ c²."""
+    """Σ c, and with the rows' multiplicities μ: Σ μ c and Σ μ c²."""
 
     total: Varying
-    zeroth: Varying
     first: Varying
     second: Varying
 
@@ -26,17 +25,15 @@ class Integral(NamedTuple):
 
 
 def empty_tally() -> Tally:
-    return Tally(varying(0.0), varying(0.0), varying(0.0), varying(0.0))
+    return Tally(varying(0.0), varying(0.0), varying(0.0))
 
 
 def add_terms(span: Span, tally: Tally, start: int, terms: Varying) -> Tally:
-    total, zeroth, first, second = tally
+    total, first, second = tally
     if span.settings.variance:
-        multiplicity = load(span.block.multiplicities, span.info[START] + start)
-        multiplicity = where(is_row(span, start), multiplicity, 0.0)
-        zeroth, first = zeroth + multiplicity, first + multiplicity * terms
-        second = second + multiplicity * terms * terms
-    return Tally(total + terms, zeroth, first, second)
+        repeated = load(span.block.multiplicities, span.first_row + start) * terms
+        first, second = first + repeated, second + repeated * terms
+    return Tally(total + terms, first, second)
 
 
 def integral_of(span: Span, tally: Tally, exponent: float) -> Integral:
@@ -44,8 +41,11 @@ def integral_of(span: Span, tally: Tally, exponent: float) -> Integral:
     if span.settings.variance and total < 1e-18:  # so far in the tails, one row is all of it
         variance = 1.0
     elif span.settings.variance:
-        mean = total / real(span.rows)
-        scatter = team_sum(tally.second - mean * (2.0 * tally.first - mean * tally.zeroth))
+        mean, zeroth = total / real(span.rows), varying(0.0)
+        for start in range(0, span.rows, width()):
+            multiplicity = load(span.block.multiplicities, span.first_row + start)
+            zeroth = zeroth + where(is_row(span, start), multiplicity, 0.0)
+        scatter = team_sum(tally.second - mean * (2.0 * tally.first - mean * zeroth))
         variance = max(scatter, 0.0) / (total * total)
     return Integral(total, exponent, variance)
 

@@ -52,6 +52,11 @@ def load(array: Array, start: int) -> Varying:
     return gather(array, start + member())
 
 
+def in_place(array: Array, start: int) -> Varying:
+    """As `load`, for indices that go straight to a gather: a CPU then reads them one by one."""
+    return load(array, start)
+
+
 def store(array: Array, start: int, x: Varying) -> None:
     array[np.uint32(start + member())] = x
 
@@ -72,6 +77,20 @@ def gather_pair(array: Array, index: Varying) -> tuple[Varying, Varying]:
 def gather_four(array: Array, index: Varying) -> tuple[Varying, Varying, Varying, Varying]:
     (a, b), (c, d) = gather_pair(array, index), gather_pair(array, index + 2)
     return a, b, c, d
+
+
+def record_of_two(table: Array, index: Varying) -> tuple[Varying, Varying]:
+    """As `gather_pair` at an even index, for which a GPU needs only one load."""
+    return gather_pair(table, index)
+
+
+def record_of_four(table: Array, index: Varying) -> tuple[Varying, Varying, Varying, Varying]:
+    return gather_four(table, index)
+
+
+def is_negative(x: Varying) -> Varying:
+    """It may go by the sign bit alone, which spares a CPU the comparison."""
+    return x < 0.0
 
 
 def where(condition: Varying, x: Varying, y: Varying) -> Varying:
@@ -98,7 +117,3 @@ def to_real(index: Varying) -> Varying:
 
 def exp(x: Varying) -> Varying:
     return real(math.exp(x))
-
-
-def log(x: Varying) -> Varying:
-    return real(math.log(x))

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirenclient.common.arrays import Floats
 from sirenserve.catalog import Header
 from sirenserve.engine.contract.options import Options
 from sirenserve.engine.contract.priors import sky_prior
 from sirenserve.engine.kernels.layout import BIWEIGHT, SCOTT, SILVERMAN, KernelSettings
 
 DISTANCE_CELLS = 255
+NEARBY = 20.0  # Mpc. Cells are even in ln d far beyond this, and in d within it, where z is linear
 
 _RULES = {"scott": SCOTT, "silverman": SILVERMAN, "biweight": BIWEIGHT}
 
@@ -19,20 +21,25 @@ _RULES = {"scott": SCOTT, "silverman": SILVERMAN, "biweight": BIWEIGHT}
 class Axes:
     """Where the tables of one catalogue have their cells."""
 
-    first_log_distance: float
-    log_distance_step: float
+    nearest: float  # Mpc
+    distance_step: float  # in ln(d + NEARBY)
     psi_end: float  # z / (1 + z)
-    log_z_start: float  # of `Block.node_map`
-    log_z_span: float
 
     @staticmethod
     def of(header: Header) -> "Axes":
-        near, far = map(math.log, header.distance_range)
-        nodes = sky_prior(header)[0].tolist()
-        z = max(nodes[-1], 10.0) + 1  # binned priors reach past their last node
-        start, end = math.log(max(nodes[0], 1e-8)), math.log(nodes[-1])
-        step = (far - near + 2e-3) / DISTANCE_CELLS
-        return Axes(near - 1e-3, step, z / (1 + z), start, end - start)
+        near, far = 0.999 * header.distance_range[0], 1.001 * header.distance_range[1]
+        z = max(float(sky_prior(header)[0][-1]), 10.0) + 1  # binned priors reach past the last node
+        return Axes(near, math.log((far + NEARBY) / (near + NEARBY)) / DISTANCE_CELLS, z / (1 + z))
+
+    def cells_at(self, distances: Floats) -> Floats:
+        return np.log1p((distances - self.nearest) / (self.nearest + NEARBY)) / self.distance_step
+
+    def distances_at(self, cells: Floats) -> Floats:
+        return self.nearest + (self.nearest + NEARBY) * np.expm1(cells * self.distance_step)
+
+    def cell_widths(self, distances: Floats) -> Floats:
+        """In Mpc."""
+        return (distances + NEARBY) * self.distance_step
 
 
 def kernel_settings(axes: Axes, real: type, options: Options, variance: bool) -> KernelSettings:
@@ -48,6 +55,4 @@ def kernel_settings(axes: Axes, real: type, options: Options, variance: bool) ->
         max_samples=options.max_samples or 2**31 - 1,
         variance=variance,
         psi_scale=real(1 / axes.psi_end),
-        log_z_start=real(axes.log_z_start),
-        log_z_scale=real(1 / axes.log_z_span),
     )

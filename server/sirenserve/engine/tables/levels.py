@@ -17,7 +17,10 @@ from sirenserve.catalog import Event
 from sirenserve.engine.kernels.layout import COARSEST_STEP, LEVELS
 
 _ORDER = 8  # bins that each mass goes to, by Lagrange's weights
-_BINS = (256, 512, 1024, 2048)
+_BINS = (512, 1024, 2048, 4096)
+# The levels serve between these values of H0, in km/s/Mpc. Outside, kernels sum the nodes instead.
+_LOW_H0, _HIGH_H0 = 40.0, 240.0
+_KERNEL_BINS = 48  # how far a KDE's kernel usually reaches past the samples
 
 
 class Leveller:
@@ -25,21 +28,26 @@ class Leveller:
         self._nodes = nodes
         self._matrices = cache(self._build)
 
-    def levels(self, event: Event, priors: NDArray) -> NDArray:
-        """(pixels, LEVELS, bins), from the event's (pixels, nodes)."""
-        bins = _bins_for(event)
-        deposit, coarsen = self._matrices(bins, priors.dtype)
-        masses = (deposit @ np.ascontiguousarray(priors.T)).reshape(LEVELS, -1, len(priors))
-        for level in range(LEVELS - 1, 0, -1):
+    def levels(self, event: Event, priors: NDArray) -> tuple[NDArray, list[int]]:
+        """From the event's (pixels, nodes): (pixels, bins of all levels), and each level's bins."""
+        sizes = _sizes_for(event)
+        count = np.count_nonzero(sizes)
+        deposit, coarsen = self._matrices(_bins_for(event), count, priors.dtype)
+        masses = (deposit @ np.ascontiguousarray(priors.T)).reshape(count, -1, len(priors))
+        for level in range(count - 1, 0, -1):
             masses[level - 1] += coarsen @ masses[level]
-        return masses[:, :bins].transpose(2, 0, 1)
+        return np.vstack(
+            [level[:size] for level, size in zip(masses, sizes, strict=False)]
+        ).T, sizes
 
-    def _build(self, bins: int, dtype: np.dtype) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """From the nodes to all grids, and from one grid to the next."""
+    def _build(
+        self, bins: int, count: int, dtype: np.dtype
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """From the nodes to the first `count` grids, and from one grid to the next."""
         size = bins + _ORDER  # so that the masses that reach the last bin fit whole
         masses = trapezoid_weights(self._nodes)
         deposits: list[sparse.coo_array] = []
-        for level in reversed(range(LEVELS)):
+        for level in reversed(range(count)):
             positions = self._nodes * (2.0**level / COARSEST_STEP)
             reached = _first_bins(positions) < bins
             deposits.insert(0, _spread(positions, masses * reached, size))
@@ -66,7 +74,17 @@ def _spread(positions: Floats, masses: Floats, size: int) -> sparse.coo_array:
 
 
 def _bins_for(event: Event) -> int:
-    """Enough to reach the farthest sample in quarters of half the unweighted bandwidth."""
+    """Enough to reach the farthest sample in quarters of a quarter of the unweighted bandwidth."""
     distances = event.samples.distance
     bandwidth = distances.std() * np.diff(event.offsets).max() ** (-1 / 5)
-    return next((bins for bins in _BINS if 8 * distances.max() < bins * bandwidth), _BINS[-1])
+    return next((bins for bins in _BINS if 16 * distances.max() < bins * bandwidth), _BINS[-1])
+
+
+def _sizes_for(event: Event) -> list[int]:
+    """No level goes far past the farthest sample, and none is kept that falls far short of it."""
+    bins, farthest = _bins_for(event), event.samples.distance.max()
+    low, high = (
+        math.sqrt(1 + 2 * farthest * H0 / 3e5) - 1 for H0 in (_LOW_H0, _HIGH_H0)
+    )  # rough z
+    steps = [COARSEST_STEP / 2**level for level in range(LEVELS)]
+    return [min(bins, int(high / step) + _KERNEL_BINS) * (bins * step > low) for step in steps]

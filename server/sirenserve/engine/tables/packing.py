@@ -16,15 +16,16 @@ from sirenserve.engine.contract.priors import (
     sky_prior,
 )
 from sirenserve.engine.kernels import layout
-from sirenserve.engine.kernels.layout import BRIGHT, DARK, LEVELS, PADDING, SPECTRAL, Block
+from sirenserve.engine.kernels.layout import BRIGHT, DARK, PADDING, SPECTRAL, Block
 from sirenserve.engine.tables.axes import Axes
 from sirenserve.engine.tables.levels import Leveller
 from sirenserve.engine.tables.spins import count_spin_columns, spin_columns
 from sirenserve.inputs.rows import Rows
 
 INJECTIONS_PER_SPAN = 512
-_NODE_MAP_CELLS = 65_536
+_NODE_MAP_CELLS = 32_768
 _CUTS = ((1, 8), (2, 4), (0, 1))  # sort by m1 and cut in 8, by m2 and cut in 4, then by distance
+_USUAL_BINS = 4000  # in all the levels of a pixel
 _NONE = np.zeros(0)
 
 
@@ -39,7 +40,7 @@ class _Group:
     spins: NDArray  # (columns, rows)
     multiplicities: NDArray = field(default_factory=lambda: _NONE)
     nodes: NDArray = field(default_factory=lambda: _NONE)  # none: it uses the sky's
-    priors: NDArray = field(default_factory=lambda: _NONE)  # none: it uses P_all
+    masses: NDArray = field(default_factory=lambda: _NONE)  # none: it uses P_all
     levels: NDArray = field(default_factory=lambda: _NONE)
 
     @property
@@ -57,17 +58,17 @@ class Packer:
             self._all_sky, self._log_all_sky = self._nodes**2, np.zeros(())
         else:
             self._all_sky, self._log_all_sky = normalised(all_sky)
-        through = np.linspace(0, 1, _NODE_MAP_CELLS + 1 if self._kind == DARK else 2)
-        z = np.exp(axes.log_z_start + axes.log_z_span * through)
+        compact = np.linspace(0, axes.psi_end, _NODE_MAP_CELLS + 1)
+        z = compact / (1 - compact)
         self._node_map = np.interp(z, self._nodes, np.arange(len(self._nodes))).astype(dtype)
-        self._leveller = Leveller(self._nodes)
+        self._steps, self._leveller = trapezoid_weights(self._nodes), Leveller(self._nodes)
         self._spin_columns = count_spin_columns(header)
         self.median_distances: list[float] = []  # of the events packed so far
 
     @property
     def estimated_bytes(self) -> int:
         events = [self._share.catalog.header.events[index] for index in self._share.sampled_events]
-        per_pixel = len(self._nodes) + 256 * LEVELS if self._kind == DARK else 0
+        per_pixel = len(self._nodes) + _USUAL_BINS if self._kind == DARK else 0
         spans = map(self._share.injection_rows, self._share.injection_blocks)
         per_row = 4 + self._spin_columns
         numbers = sum((per_row + 1) * event.rows + per_pixel * event.pixels for event in events)
@@ -99,15 +100,17 @@ class Packer:
         group.multiplicities = multiplicities(event).astype(self._dtype)
         if event.counterpart is not None:
             group.nodes, prior = counterpart_prior(event.counterpart)
-            group.priors, log_scale = normalised(prior)
+            prior, log_scale = normalised(prior)
+            group.masses = prior * trapezoid_weights(group.nodes)
             group.spans[:, layout.KIND], group.spans[:, layout.NODES] = BRIGHT, len(prior)
             group.log_scales += log_scale
         elif event.priors is not None:
-            group.priors, log_scales = normalised(event.priors.astype(self._dtype, copy=False))
-            group.levels = self._leveller.levels(event, group.priors)
-            pixels, bins = np.arange(len(log_scales)), group.levels.shape[-1]
+            priors, log_scales = normalised(event.priors.astype(self._dtype, copy=False))
+            group.levels, sizes = self._leveller.levels(event, priors)
+            group.masses = np.multiply(priors, self._steps.astype(self._dtype), out=priors)
+            pixels = np.arange(len(priors))
             group.spans[:, layout.PRIOR] = pixels * len(self._nodes)
-            group.spans[:, layout.LEVEL], group.spans[:, layout.BINS] = pixels * LEVELS * bins, bins
+            group.spans[:, layout.LEVEL :] = pixels[:, None] * sum(sizes) + np.cumsum([0, *sizes])
             group.log_scales += log_scales
         return group
 
@@ -120,9 +123,8 @@ class Packer:
         return group
 
     def _columns(self, rows: Rows) -> Floats:
-        step, log_distance = self._axes.log_distance_step, np.log(rows.distance)
-        log_weight = -(np.log(rows.density) + log_distance + np.log(step))
-        cells = (log_distance - self._axes.first_log_distance) / step
+        log_weight = -np.log(rows.density * self._axes.cell_widths(rows.distance))
+        cells = self._axes.cells_at(rows.distance)
         spins = spin_columns(rows, self._spin_columns)
         return np.array([cells, np.log(rows.m1), np.log(rows.m2), log_weight, *spins])
 
@@ -130,7 +132,7 @@ class Packer:
         counts = np.diff(offsets)
         log_scales = np.maximum.reduceat(columns[3], offsets[:-1])
         columns[3] -= np.repeat(log_scales, counts)
-        spans = np.zeros((len(counts), layout.BINS + 1), dtype=np.int64)
+        spans = np.zeros((len(counts), layout.SPAN_COLUMNS), dtype=np.int64)
         spans[:, layout.START], spans[:, layout.COUNT] = offsets[:-1], counts
         spans[:, layout.KIND], spans[:, layout.NODES] = self._kind, len(self._nodes)
         rows = columns.astype(self._dtype)
@@ -145,10 +147,10 @@ class Packer:
             group.spans[:, layout.GROUP] = number
             group.spans[:, layout.START] += row
             group.spans[:, layout.NODE] += node if group.nodes.size else 0
-            group.spans[:, layout.PRIOR] += prior if group.priors.size else 0
-            group.spans[:, layout.LEVEL] += level
+            group.spans[:, layout.PRIOR] += prior if group.masses.size else 0
+            group.spans[:, layout.LEVEL :] += level
             row, node = row + group.rows.shape[1], node + group.nodes.size
-            prior, level = prior + group.priors.size, level + group.levels.size
+            prior, level = prior + group.masses.size, level + group.levels.size
         grids = [self._nodes, *(group.nodes for group in groups if group.nodes.size)]
         distances, log_m1, log_m2, log_weights = (
             self._joined(group.rows[column] for group in groups) for column in range(4)
@@ -161,7 +163,7 @@ class Packer:
         )
         return Block(
             np.concatenate([group.spans for group in groups]).astype(np.int32),
-            np.concatenate([group.log_scales for group in groups]),
+            np.exp(np.concatenate([group.log_scales for group in groups])),
             np.concatenate([group.bounds for group in groups]),
             np.cumsum([0] + [len(group.spans) for group in groups], dtype=np.int32),
             distances,
@@ -172,7 +174,7 @@ class Packer:
             self._joined(grids),
             self._joined(map(trapezoid_weights, grids)),
             self._node_map,
-            self._joined([self._all_sky, *(group.priors for group in groups)]),
+            self._joined([self._all_sky * self._steps, *(group.masses for group in groups)]),
             self._joined([padding, *(group.levels for group in groups)]),
             self._joined(spins),
         )
