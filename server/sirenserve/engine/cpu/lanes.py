@@ -151,13 +151,18 @@ def _instruction(for_floats: str, for_integers: str) -> Callable[..., ir.Value]:
     return emit
 
 
-def _absolute(e: Emitter) -> ir.Value:
-    vector = e.llvm(e.result)
-    name = f"llvm.fabs.v{WIDTH}f{e.result.element.bitwidth}"
-    function = cgutils.get_or_insert_function(
-        e.builder.module, ir.FunctionType(vector, [vector]), name
-    )
-    return e.builder.call(function, e.values)
+def llvm_function(name: str) -> Callable[[Emitter], ir.Value]:
+    """One of LLVM's own functions of a float."""
+
+    def emit(e: Emitter) -> ir.Value:
+        kind, lanes = e.llvm(e.result), f"v{WIDTH}" * isinstance(e.result, Lanes)
+        full_name = f"llvm.{name}.{lanes}f{element_of(e.result).bitwidth}"
+        signature = ir.FunctionType(kind, [kind])
+        return e.builder.call(
+            cgutils.get_or_insert_function(e.builder.module, signature, full_name), e.values
+        )
+
+    return emit
 
 
 def _define_operators() -> None:
@@ -178,7 +183,7 @@ def _define_operators() -> None:
         return x if isinstance(x, Lanes) else None
 
     define(operator.neg, same, lambda e: e.builder.fneg(e.values[0]))
-    define(abs, same, _absolute)
+    define(abs, same, llvm_function("fabs"))
 
 
 _define_operators()

@@ -20,6 +20,7 @@ from sirenserve.engine.cpu.lanes import (
     define,
     element_of,
     like,
+    llvm_function,
 )
 from sirenserve.engine.kernels.team import Varying, where
 
@@ -141,6 +142,7 @@ _gather_several("record_of_four", 4)
 _intrinsic("where", lambda test, x, y: like(test, element_of(common(x, y))), _where)
 _intrinsic("maximum", lambda x, bound: common(x, bound), _extreme(">"))
 _intrinsic("minimum", lambda x, bound: common(x, bound), _extreme("<"))
+_intrinsic("sqrt", lambda x: x, llvm_function("sqrt"))
 _intrinsic("team_sum", lambda x: x.element, _reduction(ir.IRBuilder.fadd))
 _intrinsic("team_max", lambda x: x.element, _reduction(_larger))
 _conversion("to_index", "fptosi", lambda _: types.int32)

@@ -49,7 +49,7 @@ class Block(NamedTuple):
 
     nodes: Array  # redshift grids: the sky's first, then each counterpart's
     steps: Array  # their trapezoid weights
-    node_map: Array  # the sky's fractional node number, on equal steps of z / (1 + z)
+    node_map: Array  # the sky's fractional node number, on equal steps of √(z / (1 + z))
     masses: Array  # P on the nodes, times their steps
     levels: Array  # each dark pixel's masses on its coarser grids
     spins: Array  # columns as long as `distances`, end to end: as many as the catalogue can use
@@ -82,7 +82,7 @@ class KernelSettings(NamedTuple):
     kde_points: int  # 0: not set
     max_samples: int
     variance: bool
-    psi_scale: float  # z / (1 + z) times this is the way through the ψ tables and `Block.node_map`
+    psi_scale: float  # z / (1 + z) times this is the way through the ψ tables
 
 
 class Scratch(NamedTuple):

@@ -17,6 +17,7 @@ from sirenserve.engine.kernels.team import (
     maximum,
     minimum,
     real,
+    sqrt,
     where,
 )
 
@@ -48,7 +49,7 @@ def node_position(span: Span, z: Varying) -> Varying:
         first, last = node_range(span)
         position = maximum((z - first) * (last_node / (last - first)), 0.0)
     else:
-        position = interpolate(span.block.node_map, compact(span, z))
+        position = interpolate(span.block.node_map, sqrt(compact(span, maximum(z, 0.0))))
     return minimum(position, ALMOST_ONE * last_node)
 
 

@@ -117,3 +117,7 @@ def to_real(index: Varying) -> Varying:
 
 def exp(x: Varying) -> Varying:
     return real(math.exp(x))
+
+
+def sqrt(x: Varying) -> Varying:
+    return real(math.sqrt(x))

@@ -11,7 +11,7 @@ from sirenserve.engine.contract.options import Options
 from sirenserve.engine.contract.priors import sky_prior
 from sirenserve.engine.kernels.layout import BIWEIGHT, SCOTT, SILVERMAN, KernelSettings
 
-DISTANCE_CELLS = 255
+DISTANCE_CELLS = 511
 NEARBY = 20.0  # Mpc. Cells are even in ln d far beyond this, and in d within it, where z is linear
 
 _RULES = {"scott": SCOTT, "silverman": SILVERMAN, "biweight": BIWEIGHT}

@@ -58,7 +58,7 @@ class Packer:
             self._all_sky, self._log_all_sky = self._nodes**2, np.zeros(())
         else:
             self._all_sky, self._log_all_sky = normalised(all_sky)
-        compact = np.linspace(0, axes.psi_end, _NODE_MAP_CELLS + 1)
+        compact = axes.psi_end * np.linspace(0, 1, _NODE_MAP_CELLS + 1) ** 2
         z = compact / (1 - compact)
         self._node_map = np.interp(z, self._nodes, np.arange(len(self._nodes))).astype(dtype)
         self._steps, self._leveller = trapezoid_weights(self._nodes), Leveller(self._nodes)
