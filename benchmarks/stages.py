@@ -18,10 +18,9 @@ from sirenserve.engine import Options
 from sirenserve.engine.contract.analysis import Analysis
 from sirenserve.engine.contract.backend import Share
 from sirenserve.engine.cpu.backend import POINTS_AT_ONCE, CpuBackend
+from sirenserve.engine.cpu.compiler import Kernel
 from sirenserve.engine.cpu.kernel import evaluate_block
-from sirenserve.engine.cpu.operations import operations
 from sirenserve.engine.kernels.layout import COUNT
-from sirenserve.engine.kernels.specialise import Specialiser
 
 ROW_BYTES = 16
 LARGE = np.float32(1e9)  # an integral that the kernel accepts, and does not work out anew
@@ -64,11 +63,7 @@ class Stopwatch:
 
 @cache
 def _kernel_without_spline():
-    options = {"_nrt": False, "error_model": "numpy"}
-    inline = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    flat = {"spline": inline(lambda span, position: position + LARGE)}
-    specialiser = Specialiser(np.float32, operations(np.float32) | flat, inline)
-    return specialiser.kernel(evaluate_block, lambda kernel, cache: numba.njit(kernel, **options))
+    return Kernel(evaluate_block, "float32", spline=numba.njit(lambda span, cell, t: t + LARGE))
 
 
 def memory_bandwidth():

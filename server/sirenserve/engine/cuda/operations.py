@@ -15,7 +15,7 @@ from sirenserve.engine.kernels.team import Array, Varying, real
 WARP = 32
 MOST_WARPS = 8  # shared memory begins with a place for each one's part of a sum
 _ALL_LANES = 0xFFFFFFFF
-_LOG2_E, _LN_2 = 1 / math.log(2), math.log(2)
+_LOG2_E = 1 / math.log(2)
 # `operations` sets these for each kernel.
 DTYPE: Any = None
 THREADS = WARP
@@ -103,17 +103,12 @@ def _approximation(instruction: str) -> Any:
     return approximate
 
 
-_power_of_two, _binary_log = _approximation("ex2"), _approximation("lg2")
+_power_of_two = _approximation("ex2")
 
 
 def fast_exp(x: Varying) -> Varying:
     """Its error is about that which rounding x to float32 has made already."""
     return _power_of_two(real(x) * _LOG2_E)
-
-
-def fast_log(x: Varying) -> Varying:
-    """Within 2e-7, or that share of a result over 1."""
-    return _binary_log(x) * _LN_2
 
 
 def operations(dtype: str, threads: int, fits_all_rows: bool) -> dict[str, Any]:
@@ -126,8 +121,8 @@ def operations(dtype: str, threads: int, fits_all_rows: bool) -> dict[str, Any]:
         "gather_four": reader(4),
         "record_of_two": reader(2, records=True),
         "record_of_four": reader(4, records=True),
-        **({"exp": fast_exp, "log": fast_log} if dtype == "float32" else {}),
-        "CACHES_ALL_ROWS": False,
+        **({"exp": fast_exp} if dtype == "float32" else {}),
+        "IN_STAGES": False,
         "FITS_ALL_ROWS": fits_all_rows,
         "DTYPE": np.dtype(dtype),
         "THREADS": threads,

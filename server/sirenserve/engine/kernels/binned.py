@@ -24,7 +24,7 @@ from sirenserve.engine.kernels.priors import node_range, psi
 from sirenserve.engine.kernels.stages import FACTOR
 from sirenserve.engine.kernels.tally import Integral, Tally, add_terms, empty_tally, integral_of
 from sirenserve.engine.kernels.team import (
-    CACHES_ALL_ROWS,
+    IN_STAGES,
     Varying,
     exp,
     gather,
@@ -176,13 +176,13 @@ def read_bins(span: Span, weights: Weights, tally: Tally, chunk: int, window: Wi
         position = z * window[2] - window[0]
         share = where(is_negative(position), 0.0, where(position < window[1], share, 0.0))
         cell, t = split(minimum(abs(position), window[1]))
-        if CACHES_ALL_ROWS:
+        if IN_STAGES:
             store(cells, at, cell)
             store(stages, at, t)
             store(stages, FACTOR + at, share)
         else:
             tally = add_terms(span, tally, chunk + at, share * spline(span, cell, t))
-    if CACHES_ALL_ROWS:
+    if IN_STAGES:
         for at in range(0, count, width()):
             density = spline(span, in_place(cells, at), load(stages, at))
             store(stages, at, density * load(stages, FACTOR + at))

@@ -7,7 +7,8 @@ from sirenserve.engine.kernels.layout import BIWEIGHT, CHUNK, NOTHING, SILVERMAN
 from sirenserve.engine.kernels.rows import is_row, recall, reweight, weight_of
 from sirenserve.engine.kernels.stages import weigh_chunk
 from sirenserve.engine.kernels.team import (
-    CACHES_ALL_ROWS,
+    FITS_ALL_ROWS,
+    IN_STAGES,
     Varying,
     maximum,
     minimum,
@@ -44,15 +45,16 @@ def weigh(span: Span, centre: float) -> Weights:
     for attempt in range(3):
         total, squares, peak = varying(0.0), varying(0.0), varying(NOTHING)
         first, second = varying(0.0), varying(0.0)
-        for start in range(0, span.rows if CACHES_ALL_ROWS else 0, CHUNK):
-            peak = weigh_chunk(span, start, shift, peak)
+        if IN_STAGES:
+            for start in range(0, span.rows, CHUNK):
+                peak = weigh_chunk(span, start, shift, peak)
         for start in range(0, span.rows, width()):
-            if CACHES_ALL_ROWS:
+            if IN_STAGES:
                 z, weight = recall(span, start, shift)
             else:
                 z, factor, exponent = reweight(span, start)
                 weight, peak = weight_of(factor, exponent, shift), maximum(exponent, peak)
-                if start < len(span.scratch.z):
+                if FITS_ALL_ROWS or start < len(span.scratch.z):
                     store(span.scratch.z, start, z)
                     store(span.scratch.weights, start, weight)
             weight, offset = weight * unit, z - centre

@@ -5,7 +5,7 @@ from sirenserve.engine.kernels.look_ups import split
 from sirenserve.engine.kernels.priors import prior_at
 from sirenserve.engine.kernels.spins import bodies, fixed_term, mixed_magnitude
 from sirenserve.engine.kernels.team import (
-    CACHES_ALL_ROWS,
+    FITS_ALL_ROWS,
     Array,
     Varying,
     exp,
@@ -82,7 +82,7 @@ def mass_cells(span: Span, start: int, stretch: Varying) -> tuple[Varying, Place
 
 def recall(span: Span, start: int, shift: float) -> tuple[Varying, Varying]:
     """z and w again: from the scratch space, or worked out anew for rows that did not fit."""
-    if CACHES_ALL_ROWS or start < len(span.scratch.z):
+    if FITS_ALL_ROWS or start < len(span.scratch.z):
         return load(span.scratch.z, start), load(span.scratch.weights, start)
     z, factor, exponent = reweight(span, start)
     return z, weight_of(factor, exponent, shift)

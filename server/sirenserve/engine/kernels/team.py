@@ -13,7 +13,8 @@ Varying = Any
 Array = Any
 
 real: Any = np.float64  # the kernel's precision, which every float literal takes too
-CACHES_ALL_ROWS = True  # whether the scratch space holds a span of any length
+IN_STAGES = True  # whether rows go through several short loops, as suits a CPU
+FITS_ALL_ROWS = True  # whether the scratch space holds each span that this team gets
 
 
 def width() -> int:
