@@ -23,15 +23,12 @@ class Team:
 
     def sizes(self, kde_points: int, itemsize: int) -> Scratch:
         """The elements in each part of a block's shared memory."""
-        smoothed = self.bins + self.threads
-        sizes = dict.fromkeys(Scratch._fields, 0) | {
-            "prior": smoothed + 2 * (self.taps + self.threads),
-            "smoothed": smoothed,
-            "taps": self.taps,
-            "comb": kde_points + 2 * self.threads if kde_points else 0,
-        }
-        room = (_SHARED_BYTES // itemsize - MOST_WARPS - sum(sizes.values())) // 2
-        rows = min(self.cached_rows, max(room - room % self.threads, 0))
+        comb = kde_points + self.threads if kde_points else 0
+        room = _SHARED_BYTES // itemsize - MOST_WARPS - comb - 3 * self.taps
+        smoothed = min(self.bins + self.threads, room // 2)
+        rows = min(self.cached_rows, (room // 2 - smoothed) // self.threads * self.threads)
+        sizes = dict.fromkeys(Scratch._fields, 0) | {"comb": comb, "taps": self.taps}
+        sizes |= {"prior": smoothed + 2 * self.taps, "smoothed": smoothed}
         return Scratch(**sizes | {"z": rows, "weights": rows})
 
 

@@ -135,7 +135,7 @@ def fill_bins(
 def spread_nodes(span: Span, step: float, first: int, count: int) -> Varying:
     """Each node goes to four bins by a cubic B-spline. The outermost bins are not complete."""
     prior, total, least = span.scratch.prior, varying(0.0), max(real(first) * step, 0.0)
-    clear(prior, count + width())
+    clear(prior, count)
     for start in range(0, count - 3, width()):
         m0, m1, m2, m3 = cell_moments(span, 0.0, step, member() + (first + 1 + start), least)
         add_to(prior, start, (m0 - m3) * (1.0 / 6.0) + 0.5 * (m2 - m1))

@@ -24,11 +24,11 @@ from sirenserve.engine.kernels.team import (
 
 
 class Comb(NamedTuple):
-    """`Scratch.comb` holds the masses at origin + k step, for k under `count`."""
+    """`Scratch.comb` holds the masses at origin + k step, for k under `teeth`."""
 
     origin: float
     step: float
-    count: int
+    teeth: int
 
 
 def whole_comb(span: Span, lowest: float, highest: float) -> Comb:
@@ -39,11 +39,11 @@ def whole_comb(span: Span, lowest: float, highest: float) -> Comb:
 
 def fill_comb(span: Span, whole: Comb, low: float, high: float) -> Comb:
     """Work out the part of it that is whole between two redshifts."""
-    last = real(whole.count - 1)
+    last = real(whole.teeth - 1)
     first = to_index(minimum(maximum((low - whole.origin) / whole.step - 1.0, 0.0), last))
     stop = to_index(minimum(maximum((high - whole.origin) / whole.step + 2.0, 0.0), last))
     origin, cells = whole.origin + real(first) * whole.step, max(stop - first, 0)
-    clear(span.scratch.comb, cells + width())
+    clear(span.scratch.comb, cells + 1)
     for start in range(0, cells, width()):
         mass, upper, _, _ = cell_moments(span, origin, whole.step, member() + start, origin)
         inside = member() < cells - start
@@ -55,7 +55,7 @@ def fill_comb(span: Span, whole: Comb, low: float, high: float) -> Comb:
 
 def comb_in_bins(span: Span, comb: Comb, z: Varying, step: float) -> Varying:
     """The mass that cubic B-splines give to the bins at z."""
-    last, reach = real(comb.count - 1), 2.0 * step / comb.step
+    last, reach = real(comb.teeth - 1), 2.0 * step / comb.step
     centre = (z - comb.origin) * (1.0 / comb.step)
     tooth, mass = to_real(to_index(minimum(maximum(centre - reach, 0.0), last))), varying(0.0)
     for _ in range(to_index(minimum(2.0 * reach, last)) + 2):

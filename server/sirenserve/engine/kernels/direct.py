@@ -39,7 +39,7 @@ def direct_integral(
     """Over the comb if there is one, or else the nodes between the redshifts `low` and `high`."""
     block, info, combed = span.block, span.info, span.settings.kde_points > 0
     first = 0 if combed else to_index(node_position(span, low))
-    stop = comb.count if combed else to_index(node_position(span, high)) + 2
+    stop = comb.teeth if combed else to_index(node_position(span, high)) + 2
     curvature = 0.5 / (h * h)
     boost = gap * gap * curvature  # keeps a counterpart far from every sample from underflowing
     tally = empty_tally()
