@@ -13,7 +13,7 @@ from sirenserve.engine.cuda.views import reader, shared
 from sirenserve.engine.kernels.team import Array, Varying, real
 
 WARP = 32
-MOST_WARPS = 8  # shared memory begins with a place for each one's part of a sum
+MOST_WARPS = 4  # shared memory begins with a place for each one's part of a sum
 _ALL_LANES = 0xFFFFFFFF
 _LOG2_E = 1 / math.log(2)
 # `operations` sets these for each kernel.
