@@ -17,7 +17,8 @@ from sirenserve.engine.cuda.cards import present_card
 
 _PACKAGES = ("sirenserve", "numpy", "torch", "numba", "llvmlite")
 _CUDA_PACKAGES = ("numba-cuda", "cuda-bindings", "cuda-core")
-_PATH = re.compile(r"""(?<![\w/.>\])])(?:~|\.\.?)?/(?!/)(?:[^\s/'"]+/)*(?=[^\s/'"])""")
+_FOLDER = r"""[^\s/'"]+(?: [^\s/'"~:,]+){0,2}/"""  # its name may hold a space or two
+_PATH = re.compile(rf"""(?<![\w/.>\])])(?:~|\.\.?)?/(?!/)(?:{_FOLDER})*(?=[^\s/'"])""")
 
 
 def describe_machine() -> dict[str, str]:

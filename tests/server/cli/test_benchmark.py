@@ -88,7 +88,7 @@ def test_a_crash_ends_only_the_backends_own_process():
 
 def test_names_and_folders_are_taken_out_of_a_message():
     user, host = getpass.getuser(), platform.node()
-    message = f"'/scratch/group/lib/libnvvm.so' and ~/x/y.py fail for {user}@{host}: 1/2, I/O"
+    message = f"'/scratch/our lab/lib/libnvvm.so' and ~/x/y.py fail for {user}@{host}: 1/2, I/O"
     assert anonymous(message, Path("o4.h5")) == (
         "'…/libnvvm.so' and …/y.py fail for <user>@<host>: 1/2, I/O"
     )
