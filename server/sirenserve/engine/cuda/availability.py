@@ -1,6 +1,5 @@
 """Whether CUDA works here."""
 
-import os
 from importlib.metadata import version
 from importlib.util import find_spec
 
@@ -9,15 +8,10 @@ import torch
 from sirenserve.engine.cuda.cards import present_card
 
 
-def is_simulated() -> bool:
-    """numba's simulator runs kernels as Python threads, on arrays in host memory."""
-    return os.environ.get("NUMBA_ENABLE_CUDASIM") == "1"
-
-
 def why_unavailable() -> str | None:
     """What keeps the cuda backend from running, with the remedy for the card here; or None."""
     try:
-        obstacle = (None if is_simulated() else _torch_obstacle()) or _numba_obstacle()
+        obstacle = _torch_obstacle() or _numba_obstacle()
     except Exception as error:  # a broken installation raises errors of many kinds
         obstacle = f"CUDA's libraries do not load ({type(error).__name__}: {error})"
     if obstacle and (card := present_card()):

@@ -14,8 +14,7 @@ from sirenclient.common.arrays import Floats
 from sirenserve.engine.contract.analysis import Analysis
 from sirenserve.engine.contract.backend import FIELDS, Share, Sums
 from sirenserve.engine.contract.errors import EngineUnavailable
-from sirenserve.engine.cuda.availability import is_simulated
-from sirenserve.engine.cuda.device import Device, SimulatedDevice
+from sirenserve.engine.cuda.device import Device
 from sirenserve.engine.cuda.failures import is_out_of_memory
 from sirenserve.engine.cuda.graphs import Graphs
 from sirenserve.engine.cuda.launch import Launcher
@@ -38,7 +37,7 @@ _RESERVE = 2**30
 @cache
 def own_device() -> Device:
     """That of this process."""
-    return SimulatedDevice() if is_simulated() else Device()
+    return Device()
 
 
 @cache

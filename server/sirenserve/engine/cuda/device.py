@@ -63,38 +63,3 @@ class Device:
         torch.cuda.empty_cache()
         if empty_host_cache := getattr(torch._C, "_host_emptyCache", None):
             empty_host_cache()
-
-
-class SimulatedDevice(Device):
-    """Host memory, for numba's simulator."""
-
-    def __init__(self) -> None:
-        self.torch = torch.device("cpu")
-
-    @contextmanager
-    def stream(self) -> Iterator[Any]:
-        yield 0
-
-    def capacity(self) -> int:
-        return 2**32
-
-    def in_use(self) -> int:
-        return 0
-
-    def pin(self, tensor: Tensor) -> Tensor:
-        return tensor
-
-    def upload(self, tensor: Tensor) -> Tensor:
-        return tensor.to(self.torch, copy=True)
-
-    def view(self, tensor: Tensor) -> Any:
-        return tensor.numpy()
-
-    def capture(self, work: Callable[[], None]) -> Callable[[], None]:
-        return work
-
-    def wait(self) -> None:
-        pass
-
-    def release(self) -> None:
-        pass

@@ -22,7 +22,7 @@ from tests.catalogs import typical
 from tests.servers import ServerProcess, wait_until
 from tests.stand_in_gpu import StandInDevice, install
 
-ROOT = Path(__file__).parents[5]
+ROOT = Path(__file__).parents[4]
 
 
 def get(url):
