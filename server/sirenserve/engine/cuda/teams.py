@@ -25,7 +25,7 @@ class Team:
         """The elements in each part of a block's shared memory."""
         comb = kde_points + self.threads if kde_points else 0
         room = _SHARED_BYTES // itemsize - MOST_WARPS - comb - 3 * self.taps
-        smoothed = min(self.bins + self.threads, room // 2)
+        smoothed = min(self.bins + self.threads, room // 2 - self.threads)
         rows = min(self.cached_rows, (room // 2 - smoothed) // self.threads * self.threads)
         sizes = dict.fromkeys(Scratch._fields, 0) | {"comb": comb, "taps": self.taps}
         sizes |= {"prior": smoothed + 2 * self.taps, "smoothed": smoothed}
@@ -36,6 +36,7 @@ class Team:
 # alone. The choice depends on the span only, so its sums are the same in any batch.
 TEAMS = (
     Team(most_rows=512, threads=WARP, cached_rows=512, bins=256, taps=64),
+    Team(most_rows=2048, threads=2 * WARP, cached_rows=2048, bins=512, taps=128),
     Team(most_rows=2**31, threads=MOST_WARPS * WARP, cached_rows=2048, bins=1024, taps=256),
 )
 

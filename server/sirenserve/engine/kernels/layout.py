@@ -38,7 +38,7 @@ class Block(NamedTuple):
 
     spans: Array  # (spans, SPAN_COLUMNS) int32
     scales: Array  # (spans,) float64: the factor that was taken out of a span's weights and prior
-    bounds: Array  # (spans, 6): the least and the greatest of its distances, log_m1 and log_m2
+    bounds: Array  # (spans, 8): the least, then the greatest, of each of its rows' four columns
     groups: Array  # (groups + 1,) int32: each group's first span
 
     distances: Array  # in cells of `Tables.redshift`
@@ -62,10 +62,10 @@ class Tables(NamedTuple):
     primary: (
         Array  # for each cell of ln m, a line for ln A(m1); for MIXED spins, one for the share too
     )
-    primary_segments: Array  # (first ln m, cells per ln m, first cell) of each
+    primary_segments: Array  # (first ln m, cells per ln m, first cell, 0) of each
     secondary: Array
     secondary_segments: Array
-    pairing: Array  # the slopes below and above the knee, and ln knee
+    pairing: Array  # the slopes below and above the knee, ln knee, and 0 if there is no pairing
     psi: Array  # ψ on equal steps of z / (1 + z); without a LOS file, ψ / z²
     bright_psi: Array
     all_sky: Array  # P_all ψ on the LOS file's nodes, with P_all's peak taken as 1
@@ -110,6 +110,6 @@ class Span(NamedTuple):
     rows: int
     primary_range: Range  # the part of `Tables.primary_segments` that its rows can fall in
     secondary_range: Range
-    paired: bool  # whether `Tables.pairing` has a slope
+    paired: bool  # whether the mass model has a pairing
     spin_kind: int
     with_prior: bool  # whether weights include P ψ at each row's own redshift

@@ -9,8 +9,6 @@ from sirenserve.engine.kernels.team import (
     Array,
     Varying,
     exp,
-    gather,
-    gather_pair,
     is_negative,
     load,
     maximum,
@@ -70,8 +68,8 @@ def mass_cells(span: Span, start: int, stretch: Varying) -> tuple[Varying, Place
     log_m1, log_m2 = load(block.log_m1, row) - stretch, load(block.log_m2, row) - stretch
     rest = load(block.log_weights, row) - stretch
     if span.paired:
-        below, above = gather_pair(tables.pairing, 0)
-        rest = rest + where(log_m2 < gather(tables.pairing, 2), below, above) * (log_m2 - log_m1)
+        below, above, knee, _ = record_of_four(tables.pairing, 0)
+        rest = rest + where(log_m2 < knee, below, above) * (log_m2 - log_m1)
     shift = 2 if span.spin_kind == MIXED else 1  # a cell has four elements, or two
     return (
         rest,
@@ -96,11 +94,10 @@ def mass_cell(
     table: Array, shift: int, segments: Array, reachable: Range, log_mass: Varying
 ) -> Place:
     """Cell 0 stands for every mass outside the shape's edges."""
-    position, at = varying(0.0), reachable[0]
-    while at < reachable[1]:
-        short = gather(segments, at) - log_mass
-        scale, first = gather_pair(segments, at + 1)
-        position, at = where(is_negative(short), first - short * scale, position), at + 3
+    position = varying(0.0)
+    for at in range(reachable[0], reachable[1], 4):
+        edge, scale, first, _ = record_of_four(segments, at)
+        position = where(is_negative(edge - log_mass), first - (edge - log_mass) * scale, position)
     cell, t = split(minimum(position, real((len(table) >> shift) - 1)))
     return cell << shift, t
 

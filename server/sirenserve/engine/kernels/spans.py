@@ -57,7 +57,7 @@ def evaluate_span(
         rows,
         primary,
         secondary,
-        own.pairing[0] != 0.0 or own.pairing[1] != 0.0,
+        own.pairing[3] != 0.0,
         to_index(own.spins[SPIN_KIND]),
         injections or not settings.use_kde,
     )

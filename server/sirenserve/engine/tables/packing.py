@@ -137,7 +137,7 @@ class Packer:
         spans[:, layout.KIND], spans[:, layout.NODES] = self._kind, len(self._nodes)
         rows = columns.astype(self._dtype)
         ends = [
-            end.reduceat(row, offsets[:-1]) for row in rows[:3] for end in (np.minimum, np.maximum)
+            end.reduceat(row, offsets[:-1]) for end in (np.minimum, np.maximum) for row in rows[:4]
         ]
         return _Group(spans, log_scales, np.stack(ends, axis=-1), rows[:4], rows[4:])
 

@@ -80,8 +80,9 @@ class Tabulator:
             primary = self._shape(masses.primary, PRIMARY_CELLS, share)
             secondary = self._shape(masses.secondary, SECONDARY_CELLS, share)
         if (pairing := masses.pairing) is None:
-            return *primary, *secondary, primary[0].new_zeros(len(primary[0]), 3)
-        slopes = torch.cat([pairing.below, pairing.above, pairing.knee.clamp_min(1e-9).log()], -1)
+            return *primary, *secondary, primary[0].new_zeros(len(primary[0]), 4)
+        knee = pairing.knee.clamp_min(1e-9).log()
+        slopes = torch.cat([pairing.below, pairing.above, knee, torch.ones_like(knee)], -1)
         return *primary, *secondary, slopes.to(self._dtype)
 
     def _shape(self, shape: Shape, count: int, share: Curve | None) -> tuple[Tensor, Tensor]:
@@ -113,4 +114,5 @@ def _segments(cells: Cells) -> Tensor:
     scales = pad(torch.where(spans > 0, cells.firsts.diff(dim=-1) / spans, 0.0), (0, 1))
     starts, order = cells.edges.masked_fill(pad(spans <= 0, (0, 1)), -NOTHING).sort(dim=-1)
     firsts = pad(cells.firsts[:, :-1] + 1, (0, 1))
-    return torch.stack([starts, scales.gather(-1, order), firsts.gather(-1, order)], -1).flatten(1)
+    scales, firsts = scales.gather(-1, order), firsts.gather(-1, order)
+    return torch.stack([starts, scales, firsts, torch.zeros_like(starts)], -1).flatten(1)
