@@ -42,6 +42,11 @@ def node_range(span: Span) -> tuple[float, float]:
     return gather(nodes, origin), gather(nodes, origin + span.info[NODES] - 1)
 
 
+def middle_node(span: Span) -> float:
+    """For a bright siren, about its counterpart's redshift."""
+    return gather(span.block.nodes, span.info[NODE] + (span.info[NODES] >> 1))
+
+
 def node_position(span: Span, z: Varying) -> Varying:
     """The fractional number of the node at z. It stays under that of the last one."""
     last_node = real(span.info[NODES] - 1)

@@ -23,7 +23,7 @@ from sirenserve.engine.kernels.layout import (
     Tables,
 )
 from sirenserve.engine.kernels.moments import Weights, extent, spread, weigh
-from sirenserve.engine.kernels.priors import node_range
+from sirenserve.engine.kernels.priors import middle_node
 from sirenserve.engine.kernels.reach import reach_of
 from sirenserve.engine.kernels.tally import Integral, sample_mean
 from sirenserve.engine.kernels.team import Array, is_leader, real, to_index
@@ -99,26 +99,21 @@ def pixel_integral(span: Span, weights: Weights, low: float, high: float) -> tup
 
 def kde_integral(span: Span, weights: Weights, h: float, low: float, high: float) -> Integral:
     """On bins if that is accurate, or else by a direct sum."""
-    whole = comb = Comb(0.0, 0.0, 0)
-    if span.settings.kde_points > 0:
+    whole, combed = Comb(0.0, 0.0, 0), span.settings.kde_points > 0
+    if combed:
         lowest, highest = extent(span, weights, -1.0)
         whole = whole_comb(span, lowest, highest)
-    first, last = node_range(span)
-    direct = span.info[KIND] == BRIGHT and not low < 0.5 * (first + last) < high
-    while True:
-        gap, margin = 0.0, (REACH + 1.0) * h
-        if direct:  # in the KDE's tails, the faintest rows may be the ones that count
-            low, high = extent(span, weights, 0.0)
-            gap = gap_to_prior(span, whole, low, high)
-            margin = gap + MARGIN * h
-        if span.settings.kde_points > 0:
-            comb = fill_comb(span, whole, low - margin, high + margin)
-        if direct:
-            return direct_integral(span, weights, h, gap, low - margin, high + margin, comb)
+    if span.info[KIND] != BRIGHT or low < middle_node(span) < high:
+        margin = (REACH + 1.0) * h
+        comb = fill_comb(span, whole, low - margin, high + margin) if combed else whole
         integral = binned_integral(span, weights, h, low, high, comb)
         if integral.value != DECLINED:
             return integral
-        direct = True
+    low, high = extent(span, weights, 0.0)  # in the tails, the faintest rows may be what counts
+    gap = gap_to_prior(span, whole, low, high)
+    low, high = low - gap - MARGIN * h, high + gap + MARGIN * h
+    comb = fill_comb(span, whole, low, high) if combed else whole
+    return direct_integral(span, weights, h, gap, low, high, comb)
 
 
 def tables_at(tables: Tables, point: int) -> Tables:
