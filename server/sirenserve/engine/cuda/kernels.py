@@ -15,6 +15,8 @@ from sirenserve.engine.kernels.spans import evaluate_span, sum_group
 from sirenserve.engine.kernels.specialise import Specialiser
 from sirenserve.engine.kernels.team import Array, to_index
 
+_LEAN_THREADS = 640  # on a multiprocessor, whose 65,536 registers then leave 96 for each
+
 
 def span_kernel(
     block: Block,
@@ -77,8 +79,9 @@ def compiled(dtype: str) -> Kernels:
 def _specialised(kernel: Any, dtype: str, threads: int, fits_all_rows: bool) -> Any:
     # On the kernel alone, `fastmath` makes float32 division and roots approximate, and leaves the
     # order of sums and the meaning of NaN. With nothing to link, `lto` would only compile twice.
-    # Without the 1, which is the fewest blocks to a multiprocessor, ptxas spills to fit more.
-    jit = partial(cuda.jit, launch_bounds=(threads, 1), fastmath=True, lto=False)
+    # ptxas fits the registers to the blocks that share a multiprocessor. Left to guess, it spills.
+    blocks = _LEAN_THREADS // threads if fits_all_rows and dtype == "float32" else 1
+    jit = partial(cuda.jit, launch_bounds=(threads, blocks), fastmath=True, lto=False)
     team = operations(dtype, threads, fits_all_rows)
     return Specialiser(getattr(np, dtype), team, _inline).kernel(kernel, jit)
 

@@ -91,6 +91,18 @@ def minimum(x: Varying, bound: Varying) -> Varying:
     return min(x, bound)
 
 
+@intrinsic
+def _unseen(typing: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return assembly(builder, values[0].type, "mov.b32 $0, $1;", "=r,r", *values, in_order=True)
+
+    return types.int32(types.int32), generate
+
+
+def afresh(index: int) -> int:
+    return _unseen(index)
+
+
 def _approximation(instruction: str) -> Any:
     @intrinsic
     def approximate(typing: Any, x: Any) -> Any:
@@ -114,7 +126,7 @@ def fast_exp(x: Varying) -> Varying:
 def operations(dtype: str, threads: int, fits_all_rows: bool) -> dict[str, Any]:
     """What takes the place of each name of `kernels.team`."""
     together = width, member, is_leader, sync, team_sum, team_max
-    alone = gather, prefetch, maximum, minimum
+    alone = gather, prefetch, afresh, maximum, minimum
     return {
         **{function.__name__: function for function in (*together, *alone)},
         "gather_pair": reader(2),

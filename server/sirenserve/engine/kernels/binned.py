@@ -79,6 +79,8 @@ def binned_integral(
     reach = to_index(REACH * h * per_step) + 1
     source = source_of(span, level, stop + reach + 3)
     fill_taps(span, h * per_step, per_step, reach, 1.0 if source < FROM_NODES else 2.0)
+    spiky = span.info[KIND] == BRIGHT or (source == FROM_COMB and comb.step > h)
+    least = (SPIKY_TAIL if spiky else TAIL) / (high - low + 2.0 * REACH * h)  # for a unit of mass
 
     tally, mass = empty_tally(), varying(0.0)
     window = len(span.scratch.smoothed) - width() - 4  # as many bins as the scratch space takes
@@ -94,10 +96,7 @@ def binned_integral(
         first += count
 
     integral = integral_of(span, tally, 0.0)
-    flat = team_sum(mass) / (high - low + 2.0 * REACH * h)
-    spiky = span.info[KIND] == BRIGHT or (source == FROM_COMB and comb.step > h)
-    sound = integral.value > (SPIKY_TAIL if spiky else TAIL) * flat
-    return integral if sound else Integral(DECLINED, 0.0, 0.0)
+    return integral if integral.value > least * team_sum(mass) else Integral(DECLINED, 0.0, 0.0)
 
 
 def source_of(span: Span, level: int, bins: int) -> int:

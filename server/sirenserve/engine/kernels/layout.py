@@ -62,11 +62,11 @@ class Tables(NamedTuple):
     primary: (
         Array  # for each cell of ln m, a line for ln A(m1); for MIXED spins, one for the share too
     )
-    primary_segments: Array  # (first ln m, cells per ln m, first cell, 0) of each
+    primary_segments: Array  # (first ln m, cells per ln m, first cell, last ln m) of each
     secondary: Array
     secondary_segments: Array
     pairing: Array  # the slopes below and above the knee, ln knee, and 0 if there is no pairing
-    psi: Array  # ψ on equal steps of z / (1 + z); without a LOS file, ψ / z²
+    psi: Array  # a line for each equal step of z / (1 + z); without a LOS file, ψ / z²
     bright_psi: Array
     all_sky: Array  # P_all ψ on the LOS file's nodes, with P_all's peak taken as 1
     spins: Array

@@ -4,15 +4,10 @@ from sirenserve.engine.kernels.team import (
     Array,
     Varying,
     gather_pair,
-    maximum,
-    minimum,
-    real,
     record_of_two,
     to_index,
     to_real,
 )
-
-ALMOST_ONE = 1 - 2e-7
 
 
 def line(table: Array, first: int, position: Varying) -> Varying:
@@ -20,11 +15,6 @@ def line(table: Array, first: int, position: Varying) -> Varying:
     cell, t = split(position)
     value, slope = record_of_two(table, first + 2 * cell)
     return value + t * slope
-
-
-def interpolate(table: Array, through: Varying) -> Varying:
-    """Linear in a table over [0, 1], and constant beyond it."""
-    return between(table, minimum(maximum(through, 0.0), ALMOST_ONE) * real(len(table) - 1))
 
 
 def between(table: Array, position: Varying) -> Varying:

@@ -10,7 +10,7 @@ from sirenserve.engine.kernels.layout import (
     SPECTRAL,
     Span,
 )
-from sirenserve.engine.kernels.look_ups import ALMOST_ONE, between, interpolate, split
+from sirenserve.engine.kernels.look_ups import between, line, split
 from sirenserve.engine.kernels.team import (
     Varying,
     gather,
@@ -20,6 +20,8 @@ from sirenserve.engine.kernels.team import (
     sqrt,
     where,
 )
+
+ALMOST_ONE = 1 - 2e-7
 
 
 def prior_at(span: Span, z: Varying) -> Varying:
@@ -49,12 +51,12 @@ def middle_node(span: Span) -> float:
 
 def node_position(span: Span, z: Varying) -> Varying:
     """The fractional number of the node at z. It stays under that of the last one."""
-    last_node = real(span.info[NODES] - 1)
+    last_node, node_map = real(span.info[NODES] - 1), span.block.node_map
     if span.info[KIND] == BRIGHT:
         first, last = node_range(span)
         position = maximum((z - first) * (last_node / (last - first)), 0.0)
     else:
-        position = interpolate(span.block.node_map, sqrt(compact(span, maximum(z, 0.0))))
+        position = between(node_map, sqrt(compact(span, z)) * real(len(node_map) - 1))
     return minimum(position, ALMOST_ONE * last_node)
 
 
@@ -71,8 +73,9 @@ def node_mass(span: Span, node: Varying) -> Varying:
 
 def psi(span: Span, z: Varying) -> Varying:
     table = span.tables.bright_psi if span.info[KIND] == BRIGHT else span.tables.psi
-    return interpolate(table, compact(span, z))
+    return line(table, 0, compact(span, z) * real(len(table) >> 1))
 
 
 def compact(span: Span, z: Varying) -> Varying:
-    return z * span.settings.psi_scale / (1.0 + z)
+    """The way through the tables of ψ, from 0 to under 1."""
+    return minimum(maximum(z * span.settings.psi_scale / (1.0 + z), 0.0), ALMOST_ONE)

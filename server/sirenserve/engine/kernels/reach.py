@@ -23,10 +23,10 @@ def segments_between(segments: Array, low: float, high: float) -> Range:
     """It stops at 0 if these masses lie wholly outside the shape's edges."""
     first, stop, is_inside = to_index(0.0), to_index(0.0), False
     for at in range(0, len(segments), 4):
-        edge, _, cell, _ = record_of_four(segments, at)
-        if not edge < high:
-            break
-        if edge < low or at == 0:
+        edge, _, cell, end = record_of_four(segments, at)
+        if edge < low or (at == 0 and edge < high):
             first, is_inside = at, cell > 0.0
         stop = at + 4
+        if not end < high:
+            break
     return first, stop if is_inside else 0

@@ -18,6 +18,7 @@ from sirenserve.engine.kernels.look_ups import line
 from sirenserve.engine.kernels.team import (
     Array,
     Varying,
+    afresh,
     exp,
     load,
     maximum,
@@ -69,6 +70,7 @@ def magnitude_at(place: Varying) -> Varying:
 
 def log_curve(table: Array, curve: int, place: Varying, x: Varying) -> Varying:
     """ln of a density at x, from its parabola or else from its lines on even steps of `place`."""
+    curve = afresh(curve)
     if table[curve] > 0.0:
         position = (place + 1.0) * (0.5 * real(SPIN_CELLS))
         return line(table, to_index(table[curve]), minimum(position, real(SPIN_CELLS) - 1e-3))
@@ -77,4 +79,6 @@ def log_curve(table: Array, curve: int, place: Varying, x: Varying) -> Varying:
 
 
 def spin_column(span: Span, start: int, column: int) -> Varying:
-    return load(span.block.spins, column * len(span.block.distances) + span.first_row + start)
+    return load(
+        span.block.spins, afresh(column) * len(span.block.distances) + span.first_row + start
+    )

@@ -89,6 +89,11 @@ def record_of_four(table: Array, index: Varying) -> tuple[Varying, Varying, Vary
     return gather_four(table, index)
 
 
+def afresh(index: int) -> int:
+    """Keeps what depends on it inside its loop. Taken out, it would hold a GPU's registers."""
+    return index
+
+
 def is_negative(x: Varying) -> Varying:
     """It may go by the sign bit alone, which spares a CPU the comparison."""
     return x < 0.0

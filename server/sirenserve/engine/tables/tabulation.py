@@ -105,7 +105,11 @@ class Tabulator:
         if self._sky_cells is not None:  # the largest table by far, so it is built in place
             left, right = map(Tensor.mul_, ends(psi, self._sky_cells), self._sky_weights)
             all_sky = left.add_(right)
-        return psi, bright.to(self._dtype).contiguous(), all_sky
+        return _lines(psi), _lines(bright.to(self._dtype)), all_sky
+
+
+def _lines(values: Tensor) -> Tensor:
+    return torch.stack([values[:, :-1], values.diff(dim=-1)], dim=-1).flatten(1)
 
 
 def _segments(cells: Cells) -> Tensor:
@@ -115,4 +119,5 @@ def _segments(cells: Cells) -> Tensor:
     starts, order = cells.edges.masked_fill(pad(spans <= 0, (0, 1)), -NOTHING).sort(dim=-1)
     firsts = pad(cells.firsts[:, :-1] + 1, (0, 1))
     scales, firsts = scales.gather(-1, order), firsts.gather(-1, order)
-    return torch.stack([starts, scales, firsts, torch.zeros_like(starts)], -1).flatten(1)
+    ends = pad(starts[:, 1:], (0, 1), value=-NOTHING)
+    return torch.stack([starts, scales, firsts, ends], dim=-1).flatten(1)
