@@ -1,27 +1,39 @@
 """Sirenserve against its peers, on the same data and one core each.
 
-    python -m benchmarks.compare [--work DIR] [--o3 FOLDER] [--only gwtc4 spectral o5]
+    python -m benchmarks.compare [--work DIR] [--o3 FOLDER] [--only gwtc4 spectral o5 posteriors]
 
 It builds the workloads and the peers' environments on first use. Sirenserve is timed through its
 gRPC client, which shares the core. It exits with 1 if a target is missed.
 """
 
 import sys
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import torch
 
 from benchmarks import common, scaling
 from benchmarks.common import BATCH, MULTI_PEAK, WARM_UP, on_cores, rows_of, served
 from benchmarks.peers import REQUIREMENTS, environment, run_peer
+from benchmarks.samplers import SAMPLES, default_priors
 from benchmarks.stages import Stopwatch
+from sirenclient.cli.sample import quieten_libraries
+from sirenclient.sampling import SamplerSettings, sample
 from sirenserve import catalog
 from sirenserve.engine import Engine
 
 ONE_PEAK = "BBH-powerlaw-gaussian"
 # Warm-up and timed points. gwcosmo takes minutes for each on `o5`.
 PEER_POINTS = {"gwcosmo": (2, 8), "chimera": (WARM_UP, 100), "gwpopulation": (WARM_UP, 100)}
+DARK_TARGET = 650 if common.instruction_set() == "AVX-512" else 450
+# Options that systematics studies vary, and how many times the default's time each may take.
+OPTIONS = [
+    *(("bandwidth", rule, 3) for rule in ("silverman", "biweight")),
+    *(("bandwidth_scale", scale, 3) for scale in (0.1, 0.3, 3)),
+    ("kde_points", 256, 5),
+]
 missed = []
 
 
@@ -76,24 +88,39 @@ def accuracy(name, server, path, points, tolerance):
     row(f"`{name}`, largest error of ln L", "", "", total, at_most=tolerance)
 
 
+def in_turns(name, server, at_most, **changes):
+    """Against the default, which takes turns with it, so that both meet the same drift."""
+    rounds = [[server.seconds(**changes), server.seconds()] for _ in range(3)]
+    slower(name, *np.median(rounds, axis=0), at_most)
+
+
+def starts(path):
+    """The seconds to ready with no compiled kernels, and then with them."""
+    seconds = []
+    with TemporaryDirectory() as cache:
+        for _ in range(2):
+            with served(path, env={"NUMBA_CACHE_DIR": cache}) as server:
+                seconds.append(server.start_seconds)
+    return seconds
+
+
 def gwtc4(args):
     folder, path = common.workload("gwtc4", args.work), args.work / "gwtc4.h5"
     preparing = min(common.prepare(folder, path) for _ in range(3))
     with on_cores(len(common.CORES)):
         in_parallel = min(common.prepare(folder, path) for _ in range(3))
-    starts = []
-    for _ in range(3):  # the first may have to compile
-        with served(path) as server:
-            starts.append(server.start_seconds)
+    first, later = np.min([starts(path) for _ in range(3)], axis=0)
     with served(path) as server:
         seconds, gwcosmo = against("gwcosmo", server, args.work, "gwtc4")
-        faster("`gwtc4`, batches of 64, against gwcosmo", seconds, gwcosmo.seconds, 400)
-        faster("`gwtc4`, single points", server.seconds(1), gwcosmo.seconds, 250)
-        faster("`gwtc4`, start to ready, against its set-up", min(starts), gwcosmo.setup_seconds, 5)
+        faster("`gwtc4`, batches of 64, against gwcosmo", seconds, gwcosmo.seconds, DARK_TARGET)
+        in_turns("`gwtc4`, single points against batches", server, 1 / 0.7, batch=1)
+        for key, value, most in OPTIONS:
+            in_turns(f"`gwtc4`, `{key}={value}` against the default", server, most, **{key: value})
+        in_turns("`gwtc4`, FullPop-4.0 against MultiPeak", server, 1.3, mass="FullPop-4.0")
+        slower("`gwtc4`, first start against a later one", first, later, 2.5)
+        faster("`gwtc4`, start to ready, against its set-up", later, gwcosmo.setup_seconds, 5)
         faster("`gwtc4`, `prepare`, against its set-up", preparing, gwcosmo.setup_seconds, 5)
         faster("the same, with `prepare` on every core", in_parallel, gwcosmo.setup_seconds, 5)
-        rounds = [[server.seconds(mass=m) for m in ("FullPop-4.0", "MultiPeak")] for _ in range(5)]
-        slower("`gwtc4`, FullPop-4.0 against MultiPeak", *np.median(rounds, axis=0), 1.3)
         accuracy("gwtc4", server, path, 4, 0.02)
 
 
@@ -102,20 +129,39 @@ def spectral(args):
         for peer in REQUIREMENTS:
             mass = ONE_PEAK if peer == "chimera" else "MultiPeak"
             seconds, theirs = against(peer, server, args.work, "gwtc4", spectral=True, mass=mass)
-            faster(f"`gwtc4`, spectral, against {peer}", seconds, theirs.seconds, 40)
+            faster(f"`gwtc4`, spectral, against {peer}", seconds, theirs.seconds, 100)
 
 
 def o5(args):
     path, tenth = common.catalogue("o5", args.work), scaling.part_of_o5(200, args.work)
     with served(path) as server:
         seconds, gwcosmo = against("gwcosmo", server, args.work, "o5", counts=(1, 2))
-        faster("`o5`, batches of 64, against gwcosmo", seconds, gwcosmo.seconds, 400)
+        faster("`o5`, batches of 64, against gwcosmo", seconds, gwcosmo.seconds, DARK_TARGET)
         memory("`o5`, peak memory, against gwcosmo", server.peak_bytes, gwcosmo.peak_bytes, 0.25)
         with served(tenth) as small:
             rounds = [[each.seconds() for each in (server, small)] for _ in range(3)]
             slower("`o5` against a tenth of it, time", *np.median(rounds, axis=0), 11)
             memory("`o5` against a tenth of it, memory", server.peak_bytes, small.peak_bytes, 11)
         accuracy("o5", server, path, 1, 0.1)
+
+
+def posteriors(args):
+    """The guided sampler on the default priors, as `sirenclient sample` runs it."""
+    quieten_libraries()
+    torch.set_num_threads(1)
+    print("\n| time to a posterior | points | server | sampler | in all | converged |")
+    print("|---|---|---|---|---|---|")
+    for name, dark in (("`gwtc4`", True), ("`gwtc4`, spectral", False)):
+        path = common.catalogue("gwtc4", args.work, dark)
+        with served(path) as server, TemporaryDirectory() as folder:
+            likelihood, start = server.likelihood()[0], time.perf_counter()
+            settings = SamplerSettings("guided", seed=1, samples=SAMPLES)
+            result = sample(likelihood, default_priors(likelihood), folder, settings, plots=False)
+            record, seconds = result.meta_data["sirenserve"], time.perf_counter() - start
+        waited, converged = record["usage"]["seconds"], record["convergence"]["converged"]
+        minutes = " | ".join(f"{part / 60:.1f} min" for part in (waited, seconds - waited, seconds))
+        points = record["usage"]["points"]
+        print(f"| {name} | {points:,} | {minutes} | {'yes' if converged else 'no'} |", flush=True)
 
 
 def o3(folder):
@@ -129,13 +175,13 @@ def o3(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (gwtc4, spectral, o5)}
+    parts = {part.__name__: part for part in (gwtc4, spectral, o5, posteriors)}
     parser = common.arguments(__doc__)
     parser.add_argument("--o3", type=Path, help="a folder with events.json and injections.h5")
     parser.add_argument("--only", nargs="*", choices=parts, default=list(parts))
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
-    for peer in REQUIREMENTS if "spectral" in args.only else ["gwcosmo"] * bool(args.only):
+    for peer in REQUIREMENTS if "spectral" in args.only else ["gwcosmo"]:
         environment(peer, args.work)
     print(f"{common.hardware()}\n\n| | Sirenserve | the other | ratio | target | |")
     print("|---|---|---|---|---|---|", flush=True)

@@ -35,8 +35,7 @@ class Specialiser:
         copy = self._copy(function)
         copy.__qualname__ = f"{function.__name__}_{self._real.__name__}_{self._digest()}"
         kernel = jit(copy, cache=False)
-        if hasattr(kernel, "_cache"):  # CUDA's simulator compiles nothing
-            kernel._cache = KernelCache(kernel, stand_ins)
+        kernel._cache = KernelCache(kernel, stand_ins)
         return kernel
 
     def _copy(self, function: Any) -> FunctionType:
