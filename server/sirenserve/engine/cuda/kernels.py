@@ -15,8 +15,6 @@ from sirenserve.engine.kernels.spans import evaluate_span, sum_group
 from sirenserve.engine.kernels.specialise import Specialiser
 from sirenserve.engine.kernels.team import Array, to_index
 
-_LEAN_THREADS = 640  # on a multiprocessor, whose 65,536 registers then leave 96 for each
-
 
 def span_kernel(
     block: Block,
@@ -63,7 +61,8 @@ class Kernel:
         self.for_team = cache(partial(_specialised, function, dtype))
 
     def __getitem__(self, shape: Shape) -> Any:
-        return self.for_team(shape.threads, shape.fits_all_rows)[shape[:4]]
+        sharing = sharing_threads(cuda.get_current_device().compute_capability)
+        return self.for_team(shape.threads, shape.fits_all_rows, sharing)[shape[:4]]
 
 
 class Kernels(NamedTuple):
@@ -76,13 +75,18 @@ def compiled(dtype: str) -> Kernels:
     return Kernels(Kernel(span_kernel, dtype), Kernel(group_kernel, dtype))
 
 
-def _specialised(kernel: Any, dtype: str, threads: int, fits_all_rows: bool) -> Any:
+def sharing_threads(capability: tuple) -> int:
+    """Of a multiprocessor's 65,536 registers, they each get 96, or 128 where 96 would spill."""
+    return 640 if capability[0] >= 9 else 512
+
+
+def _specialised(kernel: Any, dtype: str, threads: int, fits_all_rows: bool, sharing: int) -> Any:
     # On the kernel alone, `fastmath` makes float32 division and roots approximate, and leaves the
     # order of sums and the meaning of NaN. With nothing to link, `lto` would only compile twice.
     # ptxas fits the registers to the blocks that share a multiprocessor. Left to guess, it spills.
-    blocks = _LEAN_THREADS // threads if fits_all_rows and dtype == "float32" else 1
+    blocks = sharing // threads if fits_all_rows and dtype == "float32" else 1
     jit = partial(cuda.jit, launch_bounds=(threads, blocks), fastmath=True, lto=False)
-    team = operations(dtype, threads, fits_all_rows)
+    team = operations(dtype, threads, fits_all_rows) | {"BLOCKS": blocks}  # for the cache's key
     return Specialiser(getattr(np, dtype), team, _inline).kernel(kernel, jit)
 
 

@@ -49,13 +49,11 @@ from sirenserve.engine.kernels.team import (
 NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 REACH = 5.0  # of the kernel, in standard deviations
 TAIL = 1e-3  # an integral this far under that of a flat density rests on the KDE's tails
-SPIKY_TAIL = 0.1  # the same for a counterpart or a comb, whose mass may all lie in one bin
+SPIKY_TAIL = 0.1  # the same for nodes or a comb, whose mass may all lie in one bin
 MOST_BINS = 20_000.0  # beyond these, a direct sum is faster
 DECLINED = -1.0
 
-Window = tuple[
-    float, float, float
-]  # its first bin, its number of bins, and the bins in a unit of z
+Window = tuple[float, float, float]  # its first bin, its count of bins, and 1 / step
 
 # Where the bins' masses come from.
 FROM_LEVELS, FROM_FORMULA, FROM_NODES, FROM_COMB = range(4)
@@ -66,7 +64,7 @@ def binned_integral(
 ) -> Integral:
     """For rows between the redshifts `low` and `high`. Its value may be DECLINED."""
     step, level = COARSEST_STEP, 0
-    while step > min(0.5 * h, (1.0 + low) / 32.0):  # the second bound resolves ψ
+    while step > min(0.5 * h, (1.0 + abs(low)) / 32.0):  # the second bound resolves ψ
         step, level = 0.5 * step, level + 1
     per_step = 1.0 / step
     if not (
@@ -79,7 +77,7 @@ def binned_integral(
     reach = to_index(REACH * h * per_step) + 1
     source = source_of(span, level, stop + reach + 3)
     fill_taps(span, h * per_step, per_step, reach, 1.0 if source < FROM_NODES else 2.0)
-    spiky = span.info[KIND] == BRIGHT or (source == FROM_COMB and comb.step > h)
+    spiky = source == FROM_NODES or span.info[KIND] == BRIGHT or comb.step > h
     least = (SPIKY_TAIL if spiky else TAIL) / (high - low + 2.0 * REACH * h)  # for a unit of mass
 
     tally, mass = empty_tally(), varying(0.0)

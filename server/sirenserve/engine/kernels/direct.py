@@ -26,11 +26,12 @@ MARGIN = 12.0  # in bandwidths: the Normal beyond is under 1e-31 of its peak
 
 def gap_to_prior(span: Span, comb: Comb, low: float, high: float) -> float:
     """From the rows between these redshifts to the nearest node, or tooth of the comb."""
-    if span.settings.kde_points > 0:
-        below = comb.origin + comb.step * to_real(to_index((low - comb.origin) / comb.step))
-        return max(min(low - below, below + comb.step - high), 0.0)
     first, last = node_range(span)
-    return max(first - high, low - last, 0.0)
+    gap = max(first - high, low - last, 0.0)
+    if span.settings.kde_points > 0:  # only teeth within a step of the nodes have mass
+        below = comb.origin + comb.step * to_real(to_index((low - comb.origin) / comb.step))
+        return max(min(low - below, below + comb.step - high), gap - comb.step, 0.0)
+    return gap
 
 
 def direct_integral(

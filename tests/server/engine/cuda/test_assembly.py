@@ -10,7 +10,7 @@ from sirenserve.engine import Analysis, Options
 from sirenserve.engine.contract.backend import Share
 from sirenserve.engine.contract.options import MAX_KDE_POINTS
 from sirenserve.engine.cuda.backend import CudaBackend
-from sirenserve.engine.cuda.kernels import compiled
+from sirenserve.engine.cuda.kernels import compiled, sharing_threads
 from sirenserve.engine.cuda.operations import MOST_WARPS, WARP
 from sirenserve.engine.cuda.teams import TEAMS
 from tests.catalogs import typical
@@ -33,11 +33,12 @@ def ptx_of(catalog, dtype, capability=None):
     backend = CudaBackend(Share.whole(catalog), dtype, 2**29, EmulatedDevice())
     analysis = Analysis.of(catalog.header, "MultiPeak", "Madau", "GR", Options())
     backend.sums(analysis, typical(analysis), variance=False)
-    spans, groups = compiled(dtype)
-    teams = (spans.for_team(team.threads, team.most_rows <= team.cached_rows) for team in TEAMS)
-    for dispatcher in *teams, groups.for_team(WARP, False):
-        (kernel,) = dispatcher.overloads.values()
-        yield kernel.inspect_asm(capability)
+    (spans, groups), emulated = compiled(dtype), sharing_threads(H100)
+    teams = ((spans, team.threads, team.most_rows <= team.cached_rows) for team in TEAMS)
+    for kernel, threads, fits in *teams, (groups, WARP, False):
+        sharing = sharing_threads(capability or H100) if fits and dtype == "float32" else emulated
+        (types,) = kernel.for_team(threads, fits, emulated).overloads
+        yield kernel.for_team(threads, fits, sharing).compile(types).inspect_asm(capability)
 
 
 def opcodes_in_loops(ptx):

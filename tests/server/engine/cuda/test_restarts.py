@@ -9,6 +9,7 @@ import grpc
 import numpy as np
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
+from prometheus_client.utils import floatToGoString
 
 import sirenclient
 from sirenclient.common.errors import SirenError, UnavailableError
@@ -55,7 +56,7 @@ def test_what_streams_is_shown(streaming):
     (size,) = {sirenclient.connect(address).catalogs()[0].streamed_bytes for address in addresses}
     assert size > 0
     assert json.loads(get(f"{addresses.http}/readyz")[1])["shards"][0]["streamed_bytes"] == size
-    metric = f'shard_streamed_bytes{{catalog="catalog",shard="local"}} {float(size)}'
+    metric = f'shard_streamed_bytes{{catalog="catalog",shard="local"}} {floatToGoString(size)}'
     assert metric in get(f"{addresses.http}/metrics")[1]
     assert get(f"{addresses.http}/")[1].count("B streamed") == 2
 
