@@ -15,6 +15,9 @@ from sirenserve.engine.kernels.spans import evaluate_span, sum_group
 from sirenserve.engine.kernels.specialise import Specialiser
 from sirenserve.engine.kernels.team import Array, to_index
 
+_LEAN_THREADS = 640  # on a multiprocessor, whose 65,536 registers then leave 96 for each
+LEAN_FROM = 9  # the compute capability: on older cards so few registers would spill
+
 
 def span_kernel(
     block: Block,
@@ -61,8 +64,9 @@ class Kernel:
         self.for_team = cache(partial(_specialised, function, dtype))
 
     def __getitem__(self, shape: Shape) -> Any:
-        sharing = sharing_threads(cuda.get_current_device().compute_capability)
-        return self.for_team(shape.threads, shape.fits_all_rows, sharing)[shape[:4]]
+        major = cuda.get_current_device().compute_capability[0]
+        is_lean = shape.fits_all_rows and major >= LEAN_FROM
+        return self.for_team(shape.threads, shape.fits_all_rows, is_lean)[shape[:4]]
 
 
 class Kernels(NamedTuple):
@@ -75,16 +79,11 @@ def compiled(dtype: str) -> Kernels:
     return Kernels(Kernel(span_kernel, dtype), Kernel(group_kernel, dtype))
 
 
-def sharing_threads(capability: tuple) -> int:
-    """Of a multiprocessor's 65,536 registers, they each get 96, or 128 where 96 would spill."""
-    return 640 if capability[0] >= 9 else 512
-
-
-def _specialised(kernel: Any, dtype: str, threads: int, fits_all_rows: bool, sharing: int) -> Any:
+def _specialised(kernel: Any, dtype: str, threads: int, fits_all_rows: bool, is_lean: bool) -> Any:
     # On the kernel alone, `fastmath` makes float32 division and roots approximate, and leaves the
     # order of sums and the meaning of NaN. With nothing to link, `lto` would only compile twice.
     # ptxas fits the registers to the blocks that share a multiprocessor. Left to guess, it spills.
-    blocks = sharing // threads if fits_all_rows and dtype == "float32" else 1
+    blocks = _LEAN_THREADS // threads if is_lean and dtype == "float32" else 1
     jit = partial(cuda.jit, launch_bounds=(threads, blocks), fastmath=True, lto=False)
     team = operations(dtype, threads, fits_all_rows) | {"BLOCKS": blocks}  # for the cache's key
     return Specialiser(getattr(np, dtype), team, _inline).kernel(kernel, jit)

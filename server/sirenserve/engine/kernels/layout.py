@@ -83,6 +83,8 @@ class KernelSettings(NamedTuple):
     max_samples: int
     variance: bool
     psi_scale: float  # z / (1 + z) times this is the way through the ψ tables
+    first_node: float  # of the sky's redshift grid
+    last_node: float
 
 
 class Scratch(NamedTuple):

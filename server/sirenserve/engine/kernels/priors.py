@@ -40,6 +40,8 @@ def prior_at(span: Span, z: Varying) -> Varying:
 
 
 def node_range(span: Span) -> tuple[float, float]:
+    if span.info[KIND] != BRIGHT:
+        return span.settings.first_node, span.settings.last_node
     nodes, origin = span.block.nodes, span.info[NODE]
     return gather(nodes, origin), gather(nodes, origin + span.info[NODES] - 1)
 

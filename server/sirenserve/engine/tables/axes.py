@@ -24,12 +24,16 @@ class Axes:
     nearest: float  # Mpc
     distance_step: float  # in ln(d + NEARBY)
     psi_end: float  # z / (1 + z)
+    first_node: float
+    last_node: float
 
     @staticmethod
     def of(header: Header) -> "Axes":
         near, far = 0.999 * header.distance_range[0], 1.001 * header.distance_range[1]
-        z = max(float(sky_prior(header)[0][-1]), 10.0) + 1  # binned priors reach past the last node
-        return Axes(near, math.log((far + NEARBY) / (near + NEARBY)) / DISTANCE_CELLS, z / (1 + z))
+        step = math.log((far + NEARBY) / (near + NEARBY)) / DISTANCE_CELLS
+        first, last = sky_prior(header)[0][[0, -1]].tolist()
+        z = max(last, 10.0) + 1  # binned priors reach past the last node
+        return Axes(near, step, z / (1 + z), first, last)
 
     def cells_at(self, distances: Floats) -> Floats:
         return np.log1p((distances - self.nearest) / (self.nearest + NEARBY)) / self.distance_step
@@ -55,4 +59,6 @@ def kernel_settings(axes: Axes, real: type, options: Options, variance: bool) ->
         max_samples=options.max_samples or 2**31 - 1,
         variance=variance,
         psi_scale=real(1 / axes.psi_end),
+        first_node=real(axes.first_node),
+        last_node=real(axes.last_node),
     )

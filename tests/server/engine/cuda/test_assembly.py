@@ -10,7 +10,7 @@ from sirenserve.engine import Analysis, Options
 from sirenserve.engine.contract.backend import Share
 from sirenserve.engine.contract.options import MAX_KDE_POINTS
 from sirenserve.engine.cuda.backend import CudaBackend
-from sirenserve.engine.cuda.kernels import compiled, sharing_threads
+from sirenserve.engine.cuda.kernels import LEAN_FROM, compiled
 from sirenserve.engine.cuda.operations import MOST_WARPS, WARP
 from sirenserve.engine.cuda.teams import TEAMS
 from tests.catalogs import typical
@@ -33,12 +33,12 @@ def ptx_of(catalog, dtype, capability=None):
     backend = CudaBackend(Share.whole(catalog), dtype, 2**29, EmulatedDevice())
     analysis = Analysis.of(catalog.header, "MultiPeak", "Madau", "GR", Options())
     backend.sums(analysis, typical(analysis), variance=False)
-    (spans, groups), emulated = compiled(dtype), sharing_threads(H100)
+    spans, groups = compiled(dtype)
     teams = ((spans, team.threads, team.most_rows <= team.cached_rows) for team in TEAMS)
     for kernel, threads, fits in *teams, (groups, WARP, False):
-        sharing = sharing_threads(capability or H100) if fits and dtype == "float32" else emulated
-        (types,) = kernel.for_team(threads, fits, emulated).overloads
-        yield kernel.for_team(threads, fits, sharing).compile(types).inspect_asm(capability)
+        (types,) = kernel.for_team(threads, fits, fits).overloads  # as the emulated H100 ran it
+        is_lean = fits and (capability or H100)[0] >= LEAN_FROM
+        yield kernel.for_team(threads, fits, is_lean).compile(types).inspect_asm(capability)
 
 
 def opcodes_in_loops(ptx):
