@@ -19,9 +19,9 @@ class GlobalMemory:
     def address_of(self, pointer: Any) -> Any:
         return assembly(self._builder, WIDE, "cvta.to.global.u64 $0, $1;", "=l,l", pointer)
 
-    def moved(self, address: Any, index: Any, stride: int = 1) -> Any:
-        """By `index` times `stride` elements. LLVM would take two instructions."""
-        text = f"mad.wide.u32 $0, $1, {stride * self._size}, $2;"
+    def moved(self, address: Any, index: Any) -> Any:
+        """By `index` elements. LLVM would take two instructions."""
+        text = f"mad.wide.u32 $0, $1, {self._size}, $2;"
         return assembly(self._builder, WIDE, text, "=l,r,l", index, address)
 
     def load(self, address: Any, index: Any) -> Any:
@@ -58,8 +58,8 @@ class SharedMemory:
         address = assembly(self._builder, WIDE, "cvta.to.shared.u64 $0, $1;", "=l,l", pointer)
         return self._builder.trunc(address, INDEX)
 
-    def moved(self, address: Any, index: Any, stride: int = 1) -> Any:
-        return self._builder.add(address, self._builder.mul(index, INDEX(stride * self._size)))
+    def moved(self, address: Any, index: Any) -> Any:
+        return self._builder.add(address, self._builder.mul(index, INDEX(self._size)))
 
     def load(self, address: Any, index: Any) -> Any:
         address, offset = self._place(address, index)
