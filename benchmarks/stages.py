@@ -8,7 +8,6 @@ The stages are fused in one kernel, so each is the difference between runs with 
 from functools import cache, partial
 from pathlib import Path
 
-import numba
 import numpy as np
 
 from benchmarks import common
@@ -61,9 +60,13 @@ class Stopwatch:
         return self.backend._pool.submit(seconds_of, action).result() / len(self.points)
 
 
+def flat(span, cell, t):
+    return t + LARGE
+
+
 @cache
 def _kernel_without_spline():
-    return Kernel(evaluate_block, "float32", spline=numba.njit(lambda span, cell, t: t + LARGE))
+    return Kernel(evaluate_block, "float32", spline=flat)
 
 
 def memory_bandwidth():

@@ -54,7 +54,9 @@ class Specialiser:
                 raise NameError(f"Two of the kernels' modules give {name} different meanings")
             return
         self._originals[name] = value
-        ours = isinstance(value, FunctionType) and value.__module__.startswith(_ENGINE)
+        ours = isinstance(value, FunctionType) and (
+            name in self._operations or value.__module__.startswith(_ENGINE)
+        )
         if ours and not hasattr(value, "is_intrinsic"):
             self._namespace[name] = self._inline(self._copy(value))
         else:
