@@ -13,7 +13,7 @@ from numba.core import untyped_passes
 
 from sirenserve.engine import Engine
 from sirenserve.engine.cpu.compiler import Kernel, compiled
-from sirenserve.engine.kernels.look_ups import interpolate
+from sirenserve.engine.kernels.look_ups import between
 
 # numba then writes, optimises and links the kernel as it would on a Grace node.
 FOR_ARM = """
@@ -38,7 +38,7 @@ class Curve(NamedTuple):
 def read_curve(curve, x):
     for at in range(len(x)):
         scaled = Curve(curve.table, curve.scale * at)
-        x[at] = scaled.scale * interpolate(scaled.table, x[at])
+        x[at] = scaled.scale * between(scaled.table, x[at])
 
 
 @pytest.mark.parametrize("changed", [False, True])
@@ -46,7 +46,7 @@ def test_a_change_in_numbas_internals_only_costs_time(tmp_path, monkeypatch, cap
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     if changed:
         monkeypatch.delattr(untyped_passes, "FixupArgs")
-    x = np.array([0.25, 0.5, 0.75])
+    x = np.array([0.5, 1.0, 1.5])
     Kernel(read_curve, "float64")(Curve(np.array([0.0, 2.0, 6.0]), 10.0), x)
     assert list(x) == [0, 20, 80]
     assert ("the slow way" in caplog.text) == changed

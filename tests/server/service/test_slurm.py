@@ -22,7 +22,11 @@ def job(tmp_path):
         (tmp_path / "apptainer").chmod(0o755)
         slurm = {"SLURM_JOB_ID": "7", "SLURMD_NODENAME": "node", "SLURM_CPUS_PER_TASK": "4"}
         environment = slurm | {"PATH": f"{tmp_path}:{os.environ['PATH']}", "HOME": str(home)}
-        return subprocess.Popen(["bash", SCRIPT, "o3.h5"], cwd=tmp_path, env=environment)
+        usual = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # bash cannot trap what nohup ignores
+        try:
+            return subprocess.Popen(["bash", SCRIPT, "o3.h5"], cwd=tmp_path, env=environment)
+        finally:
+            signal.signal(signal.SIGHUP, usual)
 
     return start
 
