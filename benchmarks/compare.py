@@ -181,7 +181,8 @@ def main():
     parser.add_argument("--only", nargs="*", choices=parts, default=list(parts))
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
-    for peer in REQUIREMENTS if "spectral" in args.only else ["gwcosmo"]:
+    needed = ["gwcosmo"] if {"gwtc4", "o5"} & set(args.only) else []
+    for peer in REQUIREMENTS if "spectral" in args.only else needed:
         environment(peer, args.work)
     print(f"{common.hardware()}\n\n| | Sirenserve | the other | ratio | target | |")
     print("|---|---|---|---|---|---|", flush=True)
